@@ -1,0 +1,79 @@
+//! The last good rules on disk, for a start during an outage.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Code, Failure, Millis};
+
+/// Every later release must still read this version.
+const VERSION: u32 = 1;
+
+#[derive(Deserialize, Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Contents {
+    halyard_backup: u32,
+    saved_at: Millis,
+    client_id: Option<String>,
+    document: String,
+}
+
+pub struct Backup {
+    pub path: PathBuf,
+    /// One Databuddy project's rules are never used for another.
+    pub client_id: Option<String>,
+}
+
+impl Backup {
+    /// The document and when it was saved; `None` if there is no file yet.
+    pub fn read(&self) -> Result<Option<(String, Millis)>, Failure> {
+        let bytes = match std::fs::read(&self.path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            bytes => bytes.map_err(|error| self.failure("read", error))?,
+        };
+        match serde_json::from_slice::<Contents>(&bytes) {
+            Ok(saved) if saved.halyard_backup != VERSION => {
+                Err(self.failure("used", "a newer release wrote it"))
+            }
+            Ok(saved) if saved.client_id != self.client_id => {
+                Err(self.failure("used", "it belongs to another source"))
+            }
+            Ok(saved) => Ok(Some((saved.document, saved.saved_at))),
+            Err(_) => Err(self.failure("used", "it is not a Halyard backup")),
+        }
+    }
+
+    /// Writes beside the file and renames, so that a reader never sees half of it.
+    pub fn write(&self, document: &str, now: Millis) -> Result<(), Failure> {
+        let contents = Contents {
+            halyard_backup: VERSION,
+            saved_at: now,
+            client_id: self.client_id.clone(),
+            document: document.into(),
+        };
+        let draft = self.path.with_extension(format!("{:x}.tmp", fastrand::u64(..)));
+        let written =
+            write_private(&draft, &contents).and_then(|()| std::fs::rename(&draft, &self.path));
+        written.map_err(|error| {
+            drop(std::fs::remove_file(&draft));
+            self.failure("written", error)
+        })
+    }
+
+    fn failure(&self, verb: &str, cause: impl std::fmt::Display) -> Failure {
+        let message = format!("the backup {} cannot be {verb}: {cause}", self.path.display());
+        Failure::new(Code::InvalidRules, message)
+    }
+}
+
+/// Rules name users, so only the owner may read them.
+fn write_private(path: &Path, contents: &Contents) -> io::Result<()> {
+    path.parent().map(std::fs::create_dir_all).transpose()?;
+    let mut options = std::fs::File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    let mut file = options.write(true).create_new(true).open(path)?;
+    file.write_all(&serde_json::to_vec(contents)?)?;
+    file.sync_all()
+}

@@ -1,0 +1,241 @@
+//! The connection to one Redis, which all managers of a process share.
+//!
+//! One RESP3 connection carries the commands and the subscription, so that while commands work no
+//! invalidation is being missed.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use redis::aio::MultiplexedConnection;
+use redis::{AsyncConnectionConfig, Cmd, FromRedisValue, IntoConnectionInfo, PushInfo, PushKind};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::sync::{broadcast, watch};
+use tokio::time::{sleep, timeout};
+
+use super::scripts::SOURCES;
+use crate::io::config::Redis;
+use crate::io::net::Trust;
+use crate::io::runtime::{self, lock};
+use crate::model::{Code, Failure};
+
+/// What one command may add to a miss. With the timer's slack it stays under 50 ms.
+const PATIENCE: Duration = Duration::from_millis(40);
+/// For connecting and for heartbeats, which no read waits for.
+const LONG_PATIENCE: Duration = Duration::from_secs(2);
+const HEARTBEAT: Duration = Duration::from_secs(1);
+const MAX_OWED: usize = 1000;
+
+type Fault = Box<dyn std::error::Error + Send + Sync>;
+
+#[derive(Clone)]
+enum State {
+    Connecting,
+    Up(MultiplexedConnection),
+    Down(Arc<str>),
+}
+
+#[derive(Clone)]
+pub enum Event {
+    Message(Arc<[u8]>),
+    /// Sent once for each outage.
+    Down(Failure),
+    Back,
+}
+
+pub struct Link {
+    redis: Redis,
+    trust: Arc<Trust>,
+    state: watch::Sender<State>,
+    events: broadcast::Sender<Event>,
+    /// Invalidations that did not get through. They go first when Redis is back.
+    owed: Mutex<Vec<Cmd>>,
+}
+
+static LINKS: Mutex<Vec<Arc<Link>>> = Mutex::new(Vec::new());
+
+impl Link {
+    pub fn open(redis: &Redis, trust: &Arc<Trust>) -> (Arc<Self>, broadcast::Receiver<Event>) {
+        let mut links = lock(&LINKS);
+        if let Some(link) = links.iter().find(|link| link.redis == *redis && link.trust == *trust) {
+            return (link.clone(), link.events.subscribe());
+        }
+        let (events, receiver) = broadcast::channel(1024);
+        let link = Arc::new(Self {
+            redis: redis.clone(),
+            trust: trust.clone(),
+            state: watch::Sender::new(State::Connecting),
+            events,
+            owed: Mutex::default(),
+        });
+        links.push(link.clone());
+        drop(links);
+        let dead = link.clone();
+        let failed = move |failure: Failure| {
+            dead.state.send_replace(State::Down(failure.message.into()));
+            lock(&LINKS).retain(|other| !Arc::ptr_eq(other, &dead));
+        };
+        runtime::spawn(link.clone().supervise(), failed).detach();
+        (link, receiver)
+    }
+
+    /// A name under the prefix and the format's version.
+    pub fn name(&self, rest: &str) -> String {
+        format!("{}:v1:{rest}", self.redis.prefix)
+    }
+
+    pub fn channel(&self) -> String {
+        self.name("invalidations")
+    }
+
+    /// `None` if Redis gave no answer in time; it is then left alone until it is well again.
+    pub async fn query<T: FromRedisValue>(&self, command: &Cmd) -> Option<T> {
+        let deadline = tokio::time::Instant::now() + PATIENCE;
+        let was_up = matches!(*self.state.borrow(), State::Up(_));
+        let mut connection = timeout(PATIENCE, self.connection()).await.ok()??;
+        match tokio::time::timeout_at(deadline, command.query_async(&mut connection)).await {
+            Ok(Ok(answer)) => return Some(answer),
+            Ok(Err(error)) => self.fail(&error.to_string()),
+            Err(_) if was_up => self.fail("it did not answer in time"),
+            Err(_) => {}
+        }
+        None
+    }
+
+    /// Sends `command` now, or as soon as Redis is back. `instead` covers it and any like it.
+    pub async fn deliver(&self, command: Cmd, instead: Cmd) {
+        let is_up = matches!(*self.state.borrow(), State::Up(_));
+        if is_up && self.query::<()>(&command).await.is_some() {
+            return;
+        }
+        {
+            let mut owed = lock(&self.owed);
+            let command = if owed.len() < MAX_OWED { command } else { instead };
+            let packed = command.get_packed_command();
+            if owed.len() < MAX_OWED
+                || !owed[MAX_OWED..].iter().any(|c| c.get_packed_command() == packed)
+            {
+                owed.push(command);
+            }
+        }
+        self.connection().await;
+    }
+
+    async fn connection(&self) -> Option<MultiplexedConnection> {
+        let mut state = self.state.subscribe();
+        match &*state.wait_for(|state| !matches!(state, State::Connecting)).await.ok()? {
+            State::Up(connection) => Some(connection.clone()),
+            _ => None,
+        }
+    }
+
+    fn fail(&self, cause: &str) {
+        self.state.send_if_modified(|state| {
+            let was_up = matches!(state, State::Up(_));
+            if was_up {
+                *state = State::Down(cause.into());
+            }
+            was_up
+        });
+    }
+
+    /// Keeps the connection up for as long as any manager listens.
+    async fn supervise(self: Arc<Self>) {
+        let mut failures = 0u32;
+        while self.is_wanted() {
+            let Err(cause) = self.serve(&mut failures).await else { break };
+            self.state.send_replace(State::Down(cause.to_string().into()));
+            if failures == 0 {
+                let message = format!("Redis is unavailable, so this process works alone: {cause}");
+                drop(self.events.send(Event::Down(Failure::new(Code::NetworkError, message))));
+            }
+            failures += 1;
+            sleep(Duration::from_millis(u64::from(failures.min(4)) * fastrand::u64(750..1250)))
+                .await;
+        }
+        self.state.send_replace(State::Down("closed".into()));
+    }
+
+    /// Leaves the registry in the same step as finding that it is unused.
+    fn is_wanted(self: &Arc<Self>) -> bool {
+        let mut links = lock(&LINKS);
+        let wanted = self.events.receiver_count() > 0;
+        links.retain(|link| wanted || !Arc::ptr_eq(link, self));
+        wanted
+    }
+
+    /// One connection's life. It ends well only when nobody wants it any more.
+    async fn serve(self: &Arc<Self>, failures: &mut u32) -> Result<(), Fault> {
+        let (mut connection, _socket) = timeout(LONG_PATIENCE, self.connect()).await??;
+        while let Some(command) = { lock(&self.owed).last().cloned() } {
+            let before = lock(&self.owed).len();
+            timeout(LONG_PATIENCE, command.exec_async(&mut connection)).await??;
+            lock(&self.owed).remove(before - 1);
+        }
+        self.state.send_replace(State::Up(connection.clone()));
+        if std::mem::take(failures) > 0 {
+            drop(self.events.send(Event::Back));
+        }
+        let mut state = self.state.subscribe();
+        loop {
+            let down = state.wait_for(|state| matches!(state, State::Down(_)));
+            if let Ok(Ok(State::Down(cause))) =
+                timeout(HEARTBEAT, down).await.map(|s| s.map(|s| s.clone()))
+            {
+                return Err((*cause).into());
+            }
+            if !self.is_wanted() {
+                return Ok(());
+            }
+            timeout(LONG_PATIENCE, redis::cmd("PING").exec_async(&mut connection)).await??;
+        }
+    }
+
+    async fn connect(self: &Arc<Self>) -> Result<(MultiplexedConnection, runtime::Task), Fault> {
+        let url = &self.redis.url;
+        let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']).to_owned();
+        let socket = tokio::net::TcpStream::connect((&*host, url.port().unwrap_or(6379))).await?;
+        socket.set_nodelay(true)?;
+        let (mut connection, task) = if url.scheme() == "rediss" {
+            // Our own TLS, so that Redis is trusted by the same roots as the service.
+            let tls = tokio_rustls::TlsConnector::from(Arc::new(self.trust.config()?));
+            self.greet(tls.connect(host.try_into()?, socket).await?).await?
+        } else {
+            self.greet(socket).await?
+        };
+        let mut setup = redis::pipe();
+        for source in SOURCES {
+            setup.cmd("SCRIPT").arg("LOAD").arg(source);
+        }
+        // A full or read-only Redis answers everything but a write, and is of no use.
+        setup.cmd("SET").arg(self.name("probe")).arg(1).arg("PX").arg(1000);
+        setup.exec_async(&mut connection).await?;
+        connection.subscribe(self.channel()).await?;
+        Ok((connection, task))
+    }
+
+    async fn greet(
+        self: &Arc<Self>,
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    ) -> Result<(MultiplexedConnection, runtime::Task), Fault> {
+        let mut url = self.redis.url.clone();
+        url.set_scheme("redis").map_err(|()| "the URL is not a Redis URL")?;
+        url.set_query(Some("protocol=resp3"));
+        let link = self.clone();
+        let pushed = move |push: PushInfo| {
+            match (push.kind, push.data.get(1)) {
+                (PushKind::Message, Some(redis::Value::BulkString(message))) => {
+                    drop(link.events.send(Event::Message(message[..].into())));
+                }
+                (PushKind::Disconnection, _) => link.fail("the connection was lost"),
+                _ => {}
+            }
+            Ok::<(), ()>(())
+        };
+        let config =
+            AsyncConnectionConfig::new().set_response_timeout(None).set_push_sender(pushed);
+        let info = url.as_str().into_connection_info()?;
+        let (connection, driver) =
+            MultiplexedConnection::new_with_config(info.redis_settings(), stream, config).await?;
+        Ok((connection, runtime::spawn(driver, drop)))
+    }
+}

@@ -1,0 +1,16 @@
+//! Everything that touches the world, and the driver that connects it to the state machine.
+
+mod backup;
+pub mod clock;
+mod config;
+mod driver;
+mod fleet;
+mod inbox;
+mod loader;
+mod net;
+mod runtime;
+
+pub use driver::Driver;
+pub use inbox::Bell;
+pub use net::Exchange;
+pub use runtime::lock;

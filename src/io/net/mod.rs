@@ -1,0 +1,198 @@
+//! HTTP, as a Node program expects it to behave.
+
+mod dns;
+mod pool;
+mod proxy;
+mod tls;
+
+use std::error::Error;
+use std::sync::Arc;
+use std::time::Instant;
+
+use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, LOCATION};
+use serde::{Deserialize, Serialize};
+use url::Url;
+
+pub use tls::Trust;
+
+use super::clock;
+use crate::model::{Code, DOCUMENT_TOO_LARGE, Failure, MAX_DOCUMENT_BYTES};
+use crate::source::{Forms, Request, Response};
+use proxy::Proxies;
+
+const MAX_REDIRECTS: usize = 5;
+const MAX_ERROR_BYTES: usize = 64 << 10;
+
+#[derive(Deserialize)]
+pub struct Network {
+    pub headers: Vec<(String, String)>,
+    proxies: Proxies,
+    pub trust: Arc<Trust>,
+}
+
+/// One finished request, for diagnostics. It holds nothing of the user and no credential.
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Exchange {
+    method: &'static str,
+    origin: String,
+    status: Option<u16>,
+    duration_ms: f64,
+}
+
+pub struct Http {
+    headers: HeaderMap,
+    proxies: Proxies,
+    trust: Arc<Trust>,
+    observe: Box<dyn Fn(Exchange) + Send + Sync>,
+}
+
+/// Reports a request when it ends, even by being cancelled.
+struct Timing<'a> {
+    http: &'a Http,
+    request: &'a Request,
+    began: Instant,
+    status: Option<u16>,
+}
+
+impl Drop for Timing<'_> {
+    fn drop(&mut self) {
+        (self.http.observe)(Exchange {
+            method: if self.request.body.is_some() { "POST" } else { "GET" },
+            origin: self.request.url.origin().ascii_serialization(),
+            status: self.status,
+            duration_ms: self.began.elapsed().as_micros() as f64 / 1000.0,
+        });
+    }
+}
+
+impl Http {
+    /// The error says which option is wrong.
+    pub fn new(
+        network: &Network,
+        observe: impl Fn(Exchange) + Send + Sync + 'static,
+    ) -> Result<Self, String> {
+        network.trust.check()?;
+        let mut headers = HeaderMap::new();
+        for (name, value) in &network.headers {
+            let header = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value).ok());
+            let (name, value) = header.ok_or_else(|| {
+                format!("option \"headers\" must hold valid HTTP headers, and {name:?} is not one")
+            })?;
+            headers.insert(name, value);
+        }
+        let (proxies, trust) = (network.proxies.clone(), network.trust.clone());
+        Ok(Self { headers, proxies, trust, observe: Box::new(observe) })
+    }
+
+    /// Sends the form of a request that last worked, then the other if that one is refused.
+    pub async fn send_either(
+        &self,
+        forms: Option<&Forms>,
+        request: impl Fn(bool) -> Request,
+        fresh: bool,
+    ) -> Result<Response, Failure> {
+        let form = forms.is_some_and(Forms::current);
+        let response = self.send(&request(form), fresh).await?;
+        let Some(forms) = forms.filter(|forms| forms.is_refusal(&response)) else {
+            return Ok(response);
+        };
+        let second = self.send(&request(!form), fresh).await?;
+        if second.is_success() {
+            forms.stay_with(!form);
+        }
+        Ok(if forms.is_refusal(&second) { response } else { second })
+    }
+
+    /// It has no deadline: the caller cancels it. `fresh` avoids the pool, whose other
+    /// connections may be as dead as the one that just failed.
+    pub async fn send(&self, request: &Request, fresh: bool) -> Result<Response, Failure> {
+        let mut timing = Timing { http: self, request, began: Instant::now(), status: None };
+        let (mut url, mut at_home) = (request.url.clone(), true);
+        let mut redirects = 0;
+        let response = loop {
+            let response = self.hop(request, url.clone(), at_home, fresh).await?;
+            let next = redirect(request, &url, &response).filter(|_| redirects < MAX_REDIRECTS);
+            let Some(next) = next else { break response };
+            at_home &= next.origin() == url.origin();
+            (url, redirects) = (next, redirects + 1);
+        };
+        timing.status = Some(response.status().as_u16());
+        read(response).await
+    }
+
+    async fn hop(
+        &self,
+        request: &Request,
+        url: Url,
+        at_home: bool,
+        fresh: bool,
+    ) -> Result<reqwest::Response, Failure> {
+        let client = pool::client(&url, self.proxies.for_url(&url), &self.trust, fresh)?;
+        let mut builder = match &request.body {
+            Some(body) => {
+                client.post(url).header(CONTENT_TYPE, "application/json").body(body.clone())
+            }
+            None => client.get(url),
+        };
+        for (name, value) in &request.headers {
+            if at_home || *name == "if-none-match" {
+                builder = builder.header(*name, value);
+            }
+        }
+        // Any header that the user gave may be a credential.
+        if at_home {
+            builder = builder.headers(self.headers.clone());
+        }
+        builder.send().await.map_err(network_failure)
+    }
+}
+
+/// Where to go next. A POST stays a POST: as a GET it would ask about nobody, and get an answer.
+fn redirect(request: &Request, from: &Url, response: &reqwest::Response) -> Option<Url> {
+    match response.status().as_u16() {
+        301 | 302 | 307 | 308 => {}
+        303 if request.body.is_none() => {}
+        _ => return None,
+    }
+    let to = from.join(response.headers().get(LOCATION)?.to_str().ok()?).ok()?;
+    (to.scheme() == "https" || (to.scheme(), from.scheme()) == ("http", "http")).then_some(to)
+}
+
+async fn read(mut from: reqwest::Response) -> Result<Response, Failure> {
+    let header = |name: &str| {
+        let value = from.headers().get(name)?.to_str().ok()?;
+        (value.len() <= 1024).then(|| value.to_owned())
+    };
+    let mut response = Response {
+        status: from.status().as_u16(),
+        etag: header("etag"),
+        request_id: header("x-request-id"),
+        retry_after: header("retry-after"),
+        rate_limit_reset: header("x-ratelimit-reset"),
+        body: Vec::new(),
+        received: clock::now().wall,
+    };
+    let limit = if response.is_success() { MAX_DOCUMENT_BYTES } else { MAX_ERROR_BYTES };
+    let failure = loop {
+        let expected = from.content_length().unwrap_or(0).try_into().unwrap_or(usize::MAX);
+        if expected.max(response.body.len()) > limit {
+            break Failure::new(Code::InvalidResponse, DOCUMENT_TOO_LARGE);
+        }
+        match from.chunk().await {
+            Ok(Some(chunk)) => response.body.extend_from_slice(&chunk),
+            Ok(None) => return Ok(response),
+            Err(error) => break network_failure(error),
+        }
+    };
+    // An error's status says enough without its body.
+    if response.is_success() { Err(failure) } else { Ok(response) }
+}
+
+/// Only the root cause: the outer errors quote the URL, which may hold a user or a token.
+fn network_failure(error: reqwest::Error) -> Failure {
+    let error = error.without_url();
+    let causes = std::iter::successors(Some(&error as &dyn Error), |&cause| cause.source());
+    let cause = causes.last().map(ToString::to_string).unwrap_or_default();
+    Failure::new(Code::NetworkError, format!("the request failed: {cause}"))
+}

@@ -1,0 +1,61 @@
+//! Which certificates are trusted: bundled roots, system roots, `NODE_EXTRA_CA_CERTS` and `ca`.
+
+use std::path::PathBuf;
+use std::sync::{Arc, LazyLock};
+
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use rustls::{ClientConfig, RootCertStore};
+use serde::Deserialize;
+
+use crate::model::{Code, Failure};
+
+#[derive(Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Trust {
+    ca: Vec<String>,
+    extra_ca_file: Option<PathBuf>,
+}
+
+/// The bundled roots make a slim image work, and the system's a company's own.
+static COMMON_ROOTS: LazyLock<RootCertStore> = LazyLock::new(|| {
+    let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.into() };
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    roots
+});
+
+fn certificates(pem: &[u8]) -> impl Iterator<Item = CertificateDer<'static>> {
+    CertificateDer::pem_slice_iter(pem).filter_map(Result::ok)
+}
+
+impl Trust {
+    pub(super) fn check(&self) -> Result<(), String> {
+        let usable = |pem: &String| {
+            RootCertStore::empty().add_parsable_certificates(certificates(pem.as_bytes())).0 > 0
+        };
+        let message = "option \"ca\" must hold PEM certificates, received text that has none";
+        self.ca.iter().all(usable).then_some(()).ok_or_else(|| message.into())
+    }
+
+    pub fn config(self: &Arc<Self>) -> Result<ClientConfig, Failure> {
+        config(Some(self))
+    }
+}
+
+pub(super) fn config(trust: Option<&Arc<Trust>>) -> Result<ClientConfig, Failure> {
+    let mut roots = RootCertStore::empty();
+    if let Some(trust) = trust {
+        roots = COMMON_ROOTS.clone();
+        // Node has already warned if this file cannot be read.
+        let extra = trust.extra_ca_file.as_ref().and_then(|path| std::fs::read(path).ok());
+        for pem in trust.ca.iter().map(String::as_bytes).chain(extra.as_deref()) {
+            roots.add_parsable_certificates(certificates(pem));
+        }
+    }
+    #[allow(deprecated, reason = "it lacks post-quantum key exchange, but keeps the binary small")]
+    let provider = rustls::crypto::ring::default_provider();
+    let builder = ClientConfig::builder_with_provider(provider.into())
+        .with_safe_default_protocol_versions()
+        .map_err(|error| Failure::new(Code::Internal, error.to_string()))?;
+    Ok(builder.with_root_certificates(roots).with_no_client_auth())
+}

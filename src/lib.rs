@@ -1,0 +1,17 @@
+//! The native core of `halyard-flags`. Each module imports only those listed after it:
+//!
+//! - [`node`] converts between JavaScript and Rust, and is the only module that names napi.
+//! - [`io`] drives the state machines: runtime, clock, HTTP, TLS, files and Redis.
+//! - [`source`] builds requests and parses replies, one file for each wire protocol.
+//! - [`manager`] decides: cache, deduplication, batching, back-off and polling, with no I/O.
+//! - [`rules`] compiles rule documents and evaluates them.
+//! - [`model`] holds users, results, errors and time.
+
+mod io;
+mod manager;
+mod model;
+// napi registers nothing in a test binary, which would leave every function unused.
+#[cfg_attr(test, allow(dead_code))]
+mod node;
+mod rules;
+mod source;

@@ -1,0 +1,94 @@
+//! Taking results from the cache that a fleet shares. They keep their true age.
+
+use super::flag_set::{Cached, Stamp};
+use super::flights::{Flight, Phase, Purpose};
+use super::settings::Freshness;
+use super::{Manager, Settlement, Shared, WorkId};
+use crate::model::{Failure, FlagResult, Key, Time};
+
+impl Manager {
+    /// Takes what the fleet's cache holds. After the `last` such news, the service is asked for
+    /// whatever is still not fresh.
+    pub fn handle_shared(&mut self, id: WorkId, shared: Shared, last: bool, now: Time) {
+        if let Some(pause) = shared.pause {
+            self.backoff.rate_limited(pause, &Failure::http(429), now);
+        }
+        let looking = self.flights.get_mut(id).filter(|flight| flight.phase == Phase::Looking);
+        // The flight is lent out, since landing needs the rest of the manager.
+        let Some(mut flight) = looking.map(Flight::lend) else { return };
+        let is_done = match shared.set {
+            Some((flags, age)) => {
+                self.adopt_set(&mut flight, flags, Stamp::new(now.minus(age)), now)
+            }
+            None => {
+                for (key, result, age) in shared.flags {
+                    self.adopt_flag(&mut flight, key, result, Stamp::new(now.minus(age)), now);
+                }
+                !flight.whole && flight.wanted.is_empty()
+            }
+        };
+        if last {
+            flight.phase = Phase::Queued;
+            self.flights.queue.push_back(id);
+        }
+        if let Some(lender) = self.flights.get_mut(id) {
+            *lender = flight;
+        }
+        if is_done {
+            self.finish(id);
+        }
+        self.send_queued(now);
+    }
+
+    fn adopt_flag(
+        &mut self,
+        flight: &mut Flight,
+        key: Key,
+        result: FlagResult,
+        stamp: Stamp,
+        now: Time,
+    ) {
+        let Some(wanted) = flight.wanted.get_mut(&key) else { return };
+        let cached = Cached { result: self.results.intern(result), stamp };
+        let freshness = stamp.freshness(&self.settings, now);
+        if freshness <= Freshness::Stale {
+            let result = Settlement::Flag(cached.result.reference());
+            self.report.settled.extend(wanted.ticket.take().map(|ticket| (ticket, result)));
+        }
+        wanted.spare = Some(cached.clone());
+        self.report.background |= freshness == Freshness::Stale;
+        if freshness == Freshness::Fresh {
+            flight.wanted.shift_remove(&key);
+        }
+        let ours = self.cache.peek(flight.user.bytes(), key.as_bytes()).map(|ours| ours.stamp);
+        if flight.current && stamp.replaces(ours, now) {
+            self.cache.put(&flight.user, key, cached);
+        }
+    }
+
+    /// Says whether the set is fresh enough to end the flight.
+    fn adopt_set(
+        &mut self,
+        flight: &mut Flight,
+        flags: Vec<(Key, FlagResult)>,
+        stamp: Stamp,
+        now: Time,
+    ) -> bool {
+        let flags = flags.into_iter().map(|(key, result)| (key, Ok(result))).collect();
+        let set = self.build_set(flight, flags, None, stamp, now);
+        let freshness = stamp.freshness(&self.settings, now);
+        let ours = self.cache.peek_set(flight.user.bytes()).filter(|set| set.gaps.is_empty());
+        if flight.purpose != Purpose::Read || !stamp.replaces(ours.map(|set| set.stamp), now) {
+            flight.basis = Some(Box::new(set));
+            return false;
+        }
+        flight.basis = Some(Box::new(set.clone()));
+        if freshness <= Freshness::Stale {
+            self.report.background |= freshness == Freshness::Stale;
+            self.land_set(flight, set, now);
+        } else if flight.current && self.cache.singles(flight.user.bytes()).is_empty() {
+            self.cache.put_set(&flight.user, set);
+        }
+        freshness == Freshness::Fresh
+    }
+}

@@ -1,0 +1,157 @@
+//! What goes into the state machine and what comes out of it.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use crate::model::{Failure, FlagResult, Key, Millis, UserKey};
+use crate::rules::RuleSet;
+
+/// Names a flight or a load. Later work has a larger id.
+pub type WorkId = u64;
+
+/// Names a promise in the front. Identical reads share one.
+pub type Ticket = u32;
+
+/// An interned result's id, doubled, plus one if it is served past `cacheTtl`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub struct ResultRef(pub u32);
+
+impl ResultRef {
+    pub const NOT_FOUND: Self = Self(0);
+    /// No result at all; only [`Manager::memory`](super::Manager::memory) gives it.
+    pub const UNKNOWN: Self = Self(u32::MAX);
+
+    #[inline]
+    pub fn stale_if(self, stale: bool) -> Self {
+        Self(self.0 | u32::from(stale))
+    }
+}
+
+/// Whether the caller can wait.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    Now,
+    Await,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Answer<T> {
+    Ready(T),
+    Waiting(Ticket),
+    Loading,
+}
+
+/// Every flag of one user.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct View {
+    pub keys: Arc<[Key]>,
+    pub results: Vec<ResultRef>,
+    /// The result of any other key.
+    pub rest: ResultRef,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Settlement {
+    Flag(ResultRef),
+    View(View),
+    Done,
+}
+
+#[derive(Debug, Serialize)]
+pub struct ErrorNotice {
+    pub failure: Failure,
+    /// It does not merely continue the last failure.
+    pub first: bool,
+    pub ticket: Option<Ticket>,
+}
+
+/// News for the front, which must apply the first three fields in their order.
+#[derive(Debug, Default)]
+pub struct Report {
+    pub defined: Vec<(u32, FlagResult)>,
+    pub settled: Vec<(Ticket, Settlement)>,
+    pub released: Vec<u32>,
+    pub errors: Vec<ErrorNotice>,
+    /// The default user's flags, readiness or the last error changed.
+    pub changed: bool,
+    /// Work that nobody awaits has begun.
+    pub background: bool,
+}
+
+impl Report {
+    pub fn is_empty(&self) -> bool {
+        let lengths = self.defined.len() + self.settled.len() + self.released.len();
+        lengths + self.errors.len() == 0 && !self.changed && !self.background
+    }
+}
+
+/// What to ask about one user.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Query {
+    pub user: UserKey,
+    /// `None` asks for every flag.
+    pub keys: Option<Vec<Key>>,
+    /// The tag that came with this user's cached set.
+    pub etag: Option<String>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Action {
+    /// Call `handle_turn_end` once the current turn of the event loop is over.
+    EndTurn,
+    /// Ask the fleet's cache; results younger than `fresh_for` need no request. With `lease`,
+    /// wait for another process that is fetching the same, or else tell the others to wait.
+    Look {
+        id: WorkId,
+        query: Query,
+        fresh_for: Millis,
+        lease: bool,
+    },
+    Send {
+        id: WorkId,
+        query: Query,
+        retry: bool,
+    },
+    /// Load the rules, in place of any earlier attempt. A `forced` load skips the fleet's copy.
+    Load {
+        id: WorkId,
+        attempt: u32,
+        forced: bool,
+    },
+    /// The work is over: drop whatever still runs for it.
+    Finish(WorkId),
+}
+
+/// A service's answer to a [`Query`]. A flag that it leaves out does not exist.
+#[derive(Debug)]
+pub enum Reply {
+    Flags { flags: Vec<(Key, Result<FlagResult, Failure>)>, etag: Option<String> },
+    NotModified,
+}
+
+/// What the fleet's cache holds for a [`Query`], each with its age.
+#[derive(Debug, Default)]
+pub struct Shared {
+    pub flags: Vec<(Key, FlagResult, Millis)>,
+    pub set: Option<(Vec<(Key, FlagResult)>, Millis)>,
+    /// What is left of a pause that the service asked of another process.
+    pub pause: Option<Millis>,
+}
+
+/// The end of a load: new rules or `None` for unchanged ones, and the age of that news.
+pub type Loaded = Result<(Option<Arc<RuleSet>>, Millis), Failure>;
+
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Stats {
+    pub hits: u64,
+    pub stale_hits: u64,
+    pub misses: u64,
+    pub deduplicated: u64,
+    pub requests: u64,
+    pub failures: u64,
+    pub evictions: u64,
+    pub cache_size: usize,
+    pub in_flight: usize,
+}

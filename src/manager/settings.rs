@@ -1,0 +1,95 @@
+use serde::Deserialize;
+
+use crate::model::{Key, Millis};
+
+/// What a manager's source offers. It never changes: another source gets another manager.
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    pub service: Option<Service>,
+    pub rules: Option<Polling>,
+    /// A fleet shares results, so each flight looks there first.
+    pub shared: bool,
+}
+
+/// How a service that evaluates flags takes keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Service {
+    /// A list of at most this many.
+    Keys(usize),
+    /// One key, or all flags.
+    OneOrAll,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Polling {
+    Never,
+    File,
+    Network,
+}
+
+/// The options that can change while a manager runs. The front has checked them.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Settings {
+    pub environment: Option<String>,
+    pub cache_ttl: Millis,
+    pub stale_time: Millis,
+    pub stale_if_error: Millis,
+    pub max_cache_size: usize,
+    pub auto_fetch: bool,
+    pub prefetch: Vec<Key>,
+    pub prefetch_all: bool,
+    pub batch_window: Millis,
+    pub timeout: Millis,
+    pub max_concurrent_requests: usize,
+    pub poll_interval: Millis,
+    /// False while disabled or pending.
+    pub active: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Freshness {
+    Fresh,
+    /// Served at once, and refreshed behind.
+    Stale,
+    /// Served only to a read that cannot wait, or when the service fails.
+    Expired,
+    Useless,
+}
+
+impl Settings {
+    /// The age below which a result needs no refresh.
+    #[inline]
+    pub fn fresh_for(&self) -> Millis {
+        self.stale_time.min(self.cache_ttl)
+    }
+
+    /// The age below which a result can still be the last good one.
+    pub fn useful_for(&self) -> Millis {
+        self.cache_ttl.saturating_add(self.stale_if_error)
+    }
+
+    /// The age below which the fleet's copy of the rules spares a poll. Polls come up to a tenth
+    /// early, and must not take the copy that their own process stored.
+    pub fn rules_fresh_for(&self) -> Millis {
+        if self.poll_interval == 0 { self.cache_ttl } else { self.poll_interval / 10 * 8 }
+    }
+
+    /// How long a failed flag is left alone by reads that do not wait for it.
+    pub fn hold(&self) -> Millis {
+        self.fresh_for().min(1000)
+    }
+
+    #[inline]
+    pub fn freshness(&self, age: Millis, doubted: bool) -> Freshness {
+        if age < self.fresh_for() && !doubted {
+            Freshness::Fresh
+        } else if age < self.cache_ttl {
+            Freshness::Stale
+        } else if age < self.useful_for() {
+            Freshness::Expired
+        } else {
+            Freshness::Useless
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! The values that every other module shares.
+
+mod error;
+mod json_text;
+mod key;
+mod result;
+mod time;
+mod user;
+mod wire;
+
+pub use error::{Code, Failure};
+pub use json_text::mend_surrogates;
+pub use key::Key;
+pub use result::FlagResult;
+pub use time::{Millis, Time};
+pub use user::{Field, Read, User, UserKey};
+pub use wire::Value;
+
+/// The most that a reply or a rules document may hold, after decompression.
+pub const MAX_DOCUMENT_BYTES: usize = 16 << 20;
+pub const DOCUMENT_TOO_LARGE: &str = "the document is larger than the limit of 16 MiB";

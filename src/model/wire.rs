@@ -1,0 +1,200 @@
+//! JSON values as the front writes them into the shared buffer (`js/core/encode.ts`).
+//!
+//! ```text
+//! block := length:u16le bytes
+//! value := 0 (null) | 1 (false) | 2 (true) | 3 f64le | 4 block (UTF-8)
+//!        | 5 block (values) | 6 block (entries)
+//! entry := block (name) value
+//! ```
+//!
+//! Nothing here trusts the bytes: a malformed value ends the iteration that meets it.
+
+use std::borrow::Cow;
+
+use serde::{Serialize, Serializer};
+use smallvec::SmallVec;
+
+/// The front refuses deeper users first; this bound keeps recursion safe whatever it writes.
+const MAX_DEPTH: u8 = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Value<'a> {
+    Null,
+    Bool(bool),
+    Number(f64),
+    Text(&'a [u8]),
+    Array(Items<'a>),
+    Object(Entries<'a>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Items<'a>(&'a [u8]);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Entries<'a>(pub(super) &'a [u8]);
+
+#[inline]
+pub(super) fn take_block<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let (length, rest) = bytes.split_first_chunk()?;
+    let (block, rest) = rest.split_at_checked(usize::from(u16::from_le_bytes(*length)))?;
+    *bytes = rest;
+    Some(block)
+}
+
+#[inline]
+fn take_value<'a>(bytes: &mut &'a [u8]) -> Option<Value<'a>> {
+    let (tag, mut rest) = bytes.split_first()?;
+    let value = match tag {
+        0 => Value::Null,
+        1 | 2 => Value::Bool(*tag == 2),
+        3 => {
+            let (number, after) = rest.split_first_chunk()?;
+            rest = after;
+            Value::Number(f64::from_le_bytes(*number))
+        }
+        4 => Value::Text(take_block(&mut rest)?),
+        5 => Value::Array(Items(take_block(&mut rest)?)),
+        6 => Value::Object(Entries(take_block(&mut rest)?)),
+        _ => return None,
+    };
+    *bytes = rest;
+    Some(value)
+}
+
+impl<'a> Iterator for Items<'a> {
+    type Item = Value<'a>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        take_value(&mut self.0)
+    }
+}
+
+impl<'a> Iterator for Entries<'a> {
+    type Item = (&'a [u8], Value<'a>);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        let mut rest = self.0;
+        let entry = (take_block(&mut rest)?, take_value(&mut rest)?);
+        self.0 = rest;
+        Some(entry)
+    }
+}
+
+/// Names sort by length first, which settles most comparisons without reading them.
+#[inline]
+fn rank(name: &[u8]) -> (usize, &[u8]) {
+    (name.len(), name)
+}
+
+impl Entries<'_> {
+    /// Whether names are in order at every depth; `None` if the bytes are malformed.
+    #[inline]
+    pub(super) fn is_sorted(mut self, depth: u8) -> Option<bool> {
+        let (mut sorted, mut previous) = (true, &[][..]);
+        while !self.0.is_empty() {
+            let (name, value) = self.next()?;
+            sorted &= rank(previous) <= rank(name);
+            previous = name;
+            if matches!(value, Value::Array(_) | Value::Object(_)) {
+                sorted &= value.is_sorted(depth + 1)?;
+            }
+        }
+        Some(sorted)
+    }
+
+    /// Appends well-formed entries in order. Sorting moves bytes and changes no length.
+    pub(super) fn write_sorted(mut self, out: &mut Vec<u8>) {
+        let mut entries = SmallVec::<[_; 8]>::new();
+        let mut from = self.0;
+        while let Some((name, value)) = self.next() {
+            entries.push((name, value, &from[..from.len() - self.0.len()]));
+            from = self.0;
+        }
+        entries.sort_by_key(|&(name, ..)| rank(name));
+        for (_, value, bytes) in entries {
+            value.write_sorted(bytes, out);
+        }
+    }
+}
+
+impl<'a> Value<'a> {
+    fn is_sorted(self, depth: u8) -> Option<bool> {
+        match self {
+            Value::Array(_) | Value::Object(_) if depth > MAX_DEPTH => None,
+            Value::Object(entries) => entries.is_sorted(depth),
+            Value::Array(mut items) => {
+                let mut sorted = true;
+                while !items.0.is_empty() {
+                    sorted &= items.next()?.is_sorted(depth + 1)?;
+                }
+                Some(sorted)
+            }
+            _ => Some(true),
+        }
+    }
+
+    /// Appends `bytes`, which end in this value, with the value's objects sorted.
+    #[inline]
+    fn write_sorted(self, bytes: &[u8], out: &mut Vec<u8>) {
+        match self {
+            Value::Object(entries) => {
+                out.extend_from_slice(&bytes[..bytes.len() - entries.0.len()]);
+                entries.write_sorted(out);
+            }
+            Value::Array(mut items) => {
+                out.extend_from_slice(&bytes[..bytes.len() - items.0.len()]);
+                let mut from = items.0;
+                while let Some(item) = items.next() {
+                    item.write_sorted(&from[..from.len() - items.0.len()], out);
+                    from = items.0;
+                }
+            }
+            _ => out.extend_from_slice(bytes),
+        }
+    }
+
+    /// What JavaScript's `String()` gives.
+    pub fn to_js_string(self) -> Cow<'a, [u8]> {
+        self.js_string_at(1)
+    }
+
+    fn js_string_at(self, depth: u8) -> Cow<'a, [u8]> {
+        Cow::Borrowed(match self {
+            Value::Null => b"null",
+            Value::Bool(true) => b"true",
+            Value::Bool(false) => b"false",
+            Value::Text(text) => text,
+            Value::Object(_) => b"[object Object]",
+            Value::Number(n) => return ryu_js::Buffer::new().format(n).as_bytes().to_vec().into(),
+            Value::Array(items) => {
+                let parts = items.map(|item| match item {
+                    Value::Null => Cow::default(),
+                    _ if depth > MAX_DEPTH => Cow::default(),
+                    item => item.js_string_at(depth + 1),
+                });
+                return parts.collect::<Vec<_>>().join(&b',').into();
+            }
+        })
+    }
+}
+
+impl Serialize for Value<'_> {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        const MAX_SAFE_INTEGER: f64 = 9_007_199_254_740_991.0;
+        match *self {
+            Value::Null => to.serialize_unit(),
+            Value::Bool(flag) => to.serialize_bool(flag),
+            // `5.0` would not be an integer to a service that tells the two apart.
+            Value::Number(n) if n.fract() == 0.0 && n.abs() <= MAX_SAFE_INTEGER => {
+                to.serialize_i64(n as i64)
+            }
+            Value::Number(n) => to.serialize_f64(n),
+            Value::Text(text) => to.serialize_str(&String::from_utf8_lossy(text)),
+            Value::Array(items) => to.collect_seq(items),
+            Value::Object(entries) => {
+                to.collect_map(entries.map(|(name, value)| (Value::Text(name), value)))
+            }
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! Everything but the read of one flag. These are rare or slow enough to cross as JSON.
+
+use napi::Result;
+use napi_derive::napi;
+use serde::Deserialize;
+
+use super::manager::{parse, with};
+use super::{from_json, misuse, to_json};
+use crate::io::clock;
+use crate::manager::{Answer, Settings};
+use crate::model::Key;
+
+/// Those that need a key or a user find them in the buffer.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+enum Command {
+    Start,
+    Configure(Settings),
+    /// Whether to load the default user's flags as well as missing rules.
+    WarmUp(bool),
+    ReadAll,
+    FetchAll,
+    /// Whether to clear the cache first.
+    Refresh(bool),
+    Invalidate,
+    Flush,
+    Memory,
+    Explain,
+    LastError,
+    Stats,
+    Problems,
+    User,
+}
+
+/// Answers with a ticket, `null` for nothing to wait for, or the data asked for.
+#[napi(catch_unwind)]
+pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
+    with(handle, |entry| {
+        let (buffer, now) = (entry.buffer, clock::now());
+        let read = parse(&buffer, end)?;
+        let driver = &mut entry.driver;
+        let user = driver.manager.user_key(read.user).ok_or_else(|| misuse("a malformed user"))?;
+        let key = || Key::from_bytes(read.key);
+        let answer = match from_json(&command)? {
+            Command::Start => to_json(&driver.manager.start(now)),
+            Command::Configure(settings) => {
+                driver.manager.configure(settings, user, now);
+                to_json(&())
+            }
+            Command::WarmUp(default_user) => {
+                driver.manager.warm_up(default_user, now);
+                to_json(&())
+            }
+            Command::ReadAll => match driver.manager.read_all(&user, now) {
+                Answer::Ready(view) => to_json(&entry.view(view)),
+                Answer::Waiting(ticket) => to_json(&ticket),
+                Answer::Loading => to_json(&()),
+            },
+            Command::FetchAll => to_json(&driver.manager.fetch_all(&user, now)),
+            Command::Refresh(clear) => {
+                let cleared = clear.then(|| driver.invalidate(None, None, now)).flatten();
+                to_json(&driver.manager.refresh(clear, now).or(cleared))
+            }
+            Command::Invalidate => {
+                let key = (!read.key.is_empty()).then(key);
+                to_json(&driver.invalidate(
+                    key.as_ref(),
+                    (!read.user.is_empty()).then_some(&user),
+                    now,
+                ))
+            }
+            Command::Flush => to_json(&driver.manager.flush()),
+            Command::Memory => {
+                let view = driver.manager.memory(now);
+                to_json(&entry.view(view))
+            }
+            Command::Explain => to_json(&driver.manager.explain(&key(), &user, now)),
+            Command::LastError => to_json(&driver.manager.last_error()),
+            Command::Stats => to_json(&driver.manager.stats()),
+            Command::Problems => to_json(&driver.manager.problems()),
+            Command::User => to_json(&user.user()),
+        };
+        entry.driver.run(now);
+        answer
+    })
+}

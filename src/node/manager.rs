@@ -1,0 +1,123 @@
+//! The bindings of a flags manager.
+
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
+use std::sync::Arc;
+
+use napi::{Error, Result, Status};
+use napi_derive::napi;
+use slab::Slab;
+
+use super::port::{Buffer, Port};
+use super::{from_json, misuse};
+use crate::io::{Driver, clock};
+use crate::manager::{Answer, Exposures, Mode};
+use crate::model::{Key, Read, UserKey};
+
+pub struct Entry {
+    pub driver: Driver,
+    pub buffer: Buffer,
+    port: u32,
+    /// The keys of the last view that the front was given, which it still has.
+    pub view_keys: Option<Arc<[Key]>>,
+    exposures: Option<Box<Exposures>>,
+}
+
+thread_local! {
+    // Emptied by the ports' clean-up hooks. A destructor would cost every access a check.
+    static MANAGERS: ManuallyDrop<RefCell<Slab<Box<Entry>>>> = const { ManuallyDrop::new(RefCell::new(Slab::new())) };
+}
+
+#[inline]
+pub fn with<T>(handle: u32, work: impl FnOnce(&mut Entry) -> Result<T>) -> Result<T> {
+    MANAGERS.with(|managers| match managers.borrow_mut().get_mut(handle as usize) {
+        Some(entry) => work(entry),
+        None => Err(misuse("no such manager")),
+    })
+}
+
+#[inline]
+pub fn parse(buffer: &Buffer, end: u32) -> Result<Read<'_>> {
+    Read::parse(buffer.bytes(end)).ok_or_else(|| misuse("the buffer holds no read"))
+}
+
+pub fn close_all(port: u32) {
+    MANAGERS.with(|managers| {
+        let mut managers = managers.borrow_mut();
+        managers.retain(|_, entry| entry.port != port);
+        managers.shrink_to_fit();
+    });
+}
+
+/// The buffer holds the default user. An `InvalidArg` names the option that is wrong.
+#[napi(catch_unwind)]
+pub fn create(
+    port: u32,
+    token: u32,
+    config: String,
+    end: u32,
+    replaces: Option<u32>,
+) -> Result<u32> {
+    let opened = Port::get(port)?;
+    let user = UserKey::parse(parse(&opened.buffer, end)?.user).unwrap_or_default();
+    let mut driver = Driver::new(from_json(&config)?, user, opened.bell(token))
+        .map_err(|message| Error::new(Status::InvalidArg, message))?;
+    if let Some(old) = replaces {
+        driver.manager.inherit(with(old, |old| Ok(old.driver.manager.stats()))?);
+    }
+    let entry = Entry { driver, buffer: opened.buffer, port, view_keys: None, exposures: None };
+    Ok(MANAGERS.with(|managers| managers.borrow_mut().insert(Box::new(entry))) as u32)
+}
+
+#[napi(catch_unwind)]
+pub fn close(handle: u32) {
+    drop(MANAGERS.with(|managers| managers.borrow_mut().try_remove(handle as usize)));
+}
+
+/// Reads the flag that the buffer names. `call` is the buffer's end, doubled, plus one if the
+/// caller can wait: each argument costs a call into Node.
+///
+/// The answer's low bit says that background work began. The next two are its kind: 0 a result,
+/// 1 a ticket, 2 still loading. The rest is the result's reference or the ticket.
+#[napi(catch_unwind)]
+pub fn read(handle: u32, call: u32) -> Result<u32> {
+    with(handle, |Entry { driver, buffer, .. }| {
+        let (mode, now) = (if call & 1 == 1 { Mode::Await } else { Mode::Now }, clock::now());
+        let answer = match driver.manager.read(parse(buffer, call >> 1)?, mode, now) {
+            Answer::Ready(result) => result.0 << 3,
+            Answer::Waiting(ticket) => ticket << 3 | 1 << 1,
+            Answer::Loading => 2 << 1,
+        };
+        if driver.manager.has_actions() {
+            driver.run(now);
+        }
+        Ok(answer | u32::from(driver.manager.take_background()))
+    })
+}
+
+/// Takes in the manager's mail, and gives its report if it has one.
+#[napi(catch_unwind)]
+pub fn wake(handle: u32) -> Result<Option<String>> {
+    with(handle, |entry| {
+        entry.driver.wake();
+        entry.report()
+    })
+}
+
+#[napi(catch_unwind)]
+pub fn report(handle: u32) -> Result<Option<String>> {
+    with(handle, Entry::report)
+}
+
+#[napi(catch_unwind)]
+pub fn fingerprint(value: String) -> f64 {
+    Exposures::fingerprint(&value) as f64
+}
+
+/// Whether the key and the user in the buffer have not been seen with this value.
+#[napi(catch_unwind)]
+pub fn is_new_exposure(handle: u32, end: u32, fingerprint: f64) -> Result<bool> {
+    with(handle, |Entry { exposures, buffer, .. }| {
+        Ok(exposures.get_or_insert_default().is_new(parse(buffer, end)?, fingerprint as u64))
+    })
+}

@@ -1,0 +1,68 @@
+//! Reports and views, in the JSON that `js/core/native.ts` describes.
+
+use std::sync::Arc;
+
+use napi::Result;
+use serde::Serialize;
+
+use super::manager::Entry;
+use super::to_json;
+use crate::io::Exchange;
+use crate::manager::{ErrorNotice, ResultRef, Settlement, Ticket, View};
+use crate::model::{FlagResult, Key};
+
+#[derive(Serialize)]
+pub struct ViewJson {
+    /// `None` repeats the last view's.
+    keys: Option<Arc<[Key]>>,
+    results: Vec<ResultRef>,
+    rest: ResultRef,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum SettlementJson {
+    Flag(ResultRef),
+    View(ViewJson),
+    Done,
+}
+
+#[derive(Serialize)]
+struct ReportJson {
+    defined: Vec<(u32, FlagResult)>,
+    settled: Vec<(Ticket, SettlementJson)>,
+    released: Vec<u32>,
+    errors: Vec<ErrorNotice>,
+    exchanges: Vec<Exchange>,
+    changed: bool,
+    background: bool,
+}
+
+impl Entry {
+    pub fn view(&mut self, View { keys, results, rest }: View) -> ViewJson {
+        let is_repeat = self.view_keys.replace(keys.clone()).is_some_and(|last| last == keys);
+        ViewJson { keys: (!is_repeat).then_some(keys), results, rest }
+    }
+
+    pub fn report(&mut self) -> Result<Option<String>> {
+        let report = self.driver.manager.poll_report();
+        if report.is_empty() && self.driver.exchanges.is_empty() {
+            return Ok(None);
+        }
+        let settle = |(ticket, settlement)| match settlement {
+            Settlement::Flag(result) => (ticket, SettlementJson::Flag(result)),
+            Settlement::View(view) => (ticket, SettlementJson::View(self.view(view))),
+            Settlement::Done => (ticket, SettlementJson::Done),
+        };
+        let json = ReportJson {
+            defined: report.defined,
+            settled: report.settled.into_iter().map(settle).collect(),
+            released: report.released,
+            errors: report.errors,
+            exchanges: std::mem::take(&mut self.driver.exchanges),
+            changed: report.changed,
+            background: report.background,
+        };
+        to_json(&json).map(Some)
+    }
+}

@@ -1,0 +1,90 @@
+//! Which bucket a user falls in. These functions are frozen: a change would move real users
+//! between the arms of their experiments.
+
+use std::borrow::Cow;
+
+use smallvec::SmallVec;
+
+use super::condition::{Attribute, Context};
+use crate::model::{Field, Value};
+
+#[derive(Debug)]
+pub enum Bucketing {
+    /// The flag file's: 10,000 buckets, from MurmurHash3 of the prefix and the id.
+    Murmur { prefix: Box<[u8]>, by: Option<Attribute> },
+    /// Databuddy's: Java's string hash of the prefix and the id, modulo `buckets`.
+    Java { prefix_hash: i32, by: Option<Field>, buckets: u32 },
+    /// Flagly's: 100 buckets, from FNV-1a of the id and the suffix.
+    Fnv { suffix: Box<[u8]> },
+}
+
+impl Bucketing {
+    pub fn java(prefix: &str, by: Option<Field>, buckets: u32) -> Self {
+        Self::Java { prefix_hash: java_hash(0, prefix.as_bytes()), by, buckets }
+    }
+
+    /// `None` when the user has nothing to be bucketed by.
+    #[inline]
+    pub fn bucket(&self, context: &Context) -> Option<u32> {
+        let user = &context.user;
+        match self {
+            Self::Murmur { prefix, by } => {
+                let id = match by.as_ref().and_then(|by| by.of(context)) {
+                    None | Some(Value::Null | Value::Text([])) => Cow::Borrowed(user.id()?),
+                    Some(value) => value.to_js_string(),
+                };
+                let mut input = SmallVec::<[u8; 128]>::from_slice(prefix);
+                input.extend_from_slice(&id);
+                let hash = mur3::murmurhash3_x86_32(&input, 0);
+                Some(hash % 100 * 100 + hash / 100 % 100)
+            }
+            Self::Java { prefix_hash, by, buckets } => {
+                let id = by.map_or_else(|| user.id(), |field| user.field(field));
+                let hash = java_hash(*prefix_hash, id.unwrap_or(b"anonymous"));
+                hash.unsigned_abs().checked_rem(*buckets)
+            }
+            Self::Fnv { suffix } => Some(fnv1a_32(user.id()?.iter().chain(suffix)) % 100),
+        }
+    }
+
+    fn buckets_per_percent(&self) -> f64 {
+        if matches!(self, Self::Murmur { .. }) { 100.0 } else { 1.0 }
+    }
+
+    /// The first bucket that is not below `percentage`.
+    pub fn bound(&self, percentage: f64) -> u32 {
+        // 0.07 × 100 is a hair above 7 in floating point.
+        (percentage * self.buckets_per_percent() - 1e-9).ceil() as u32
+    }
+
+    /// A bucket on the scale that percentages are written in.
+    pub fn as_percentage(&self, bucket: u32) -> f64 {
+        f64::from(bucket) / self.buckets_per_percent()
+    }
+}
+
+fn java_hash(start: i32, utf8: &[u8]) -> i32 {
+    let step = |hash: i32, unit: u16| hash.wrapping_mul(31).wrapping_add(i32::from(unit));
+    if utf8.is_ascii() {
+        utf8.iter().map(|&byte| u16::from(byte)).fold(start, step)
+    } else {
+        String::from_utf8_lossy(utf8).encode_utf16().fold(start, step)
+    }
+}
+
+/// The `fnv` crate has only the 64-bit function.
+fn fnv1a_32<'a>(bytes: impl Iterator<Item = &'a u8>) -> u32 {
+    bytes.fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hashes_match_their_published_values() {
+        assert_eq!(fnv1a_32(b"foobar".iter()), 0xbf9c_f968);
+        assert_eq!(java_hash(0, b"polygenelubricants"), i32::MIN);
+        assert_eq!(java_hash(0, "😀".as_bytes()), 0xD83D * 31 + 0xDE00);
+    }
+}

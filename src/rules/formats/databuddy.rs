@@ -1,0 +1,291 @@
+//! Databuddy's flag list. The aim is its server's exact results, oddities included.
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use serde_json::Value as Json;
+
+use crate::model::{Field, Value};
+use crate::rules::bucket::Bucketing;
+use crate::rules::compile::{Builder, Draft, Options};
+use crate::rules::condition::{Affix, Attribute, Condition, Set, Test, View};
+use crate::rules::syntax::{self, Node, Parsed, fault};
+use crate::rules::{Rule, Serve, Served};
+
+/// The server lists only this many of its newest flags, with no paging.
+const MAX_ROWS: usize = 200;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct RowWire {
+    #[serde(rename = "type")]
+    kind: String,
+    #[serde(default)]
+    default_value: Json,
+    payload: Option<Json>,
+    rules: Option<Vec<RuleWire>>,
+    target_groups: Option<Vec<GroupWire>>,
+    rollout_percentage: Option<f64>,
+    rollout_by: Option<String>,
+    dependencies: Option<Vec<String>>,
+    variants: Option<Vec<VariantWire>>,
+}
+
+#[derive(Deserialize)]
+struct GroupWire {
+    rules: Option<Vec<RuleWire>>,
+}
+
+#[derive(Deserialize)]
+struct VariantWire {
+    key: String,
+    #[serde(default)]
+    value: Json,
+    #[serde(default)]
+    weight: Json,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct RuleWire {
+    #[serde(rename = "type")]
+    kind: String,
+    #[serde(default)]
+    operator: String,
+    enabled: bool,
+    field: Option<String>,
+    /// `None` is JavaScript's `undefined`, which is not `null` to a strict comparison.
+    #[serde(default, deserialize_with = "present")]
+    value: Option<Json>,
+    values: Option<Vec<Json>>,
+    batch: Option<bool>,
+    batch_values: Option<Vec<Json>>,
+}
+
+fn present<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<Json>, D::Error> {
+    Json::deserialize(from).map(Some)
+}
+
+/// What the rows of one key amount to in this environment.
+#[derive(Clone, Copy)]
+enum Listing<'n, 'a> {
+    Counts(&'n Node<'a>),
+    DoesNotCount(&'n Node<'a>),
+    /// A row belongs to one user, or two rows count.
+    Unsettled(&'n Node<'a>),
+}
+
+type Listings<'n, 'a> = IndexMap<&'n str, Listing<'n, 'a>>;
+
+pub fn read(rows: &[Node], options: &Options, builder: &mut Builder) -> Parsed<()> {
+    let listings = listings(rows, options, builder)?;
+    builder.truncated = options.has_server && rows.len() >= MAX_ROWS;
+    for (key, listing) in &listings {
+        let (row, draft) = match *listing {
+            Listing::DoesNotCount(row) => (row, Ok(Draft::Absent)),
+            Listing::Unsettled(row) => {
+                (row, Err(fault(row, "it has a row for one user, or two active rows")))
+            }
+            Listing::Counts(row) => (row, flag(key, row, &listings, builder)),
+        };
+        let draft = if options.has_server { draft.or(Ok(Draft::Remote)) } else { draft };
+        builder.add(key, syntax::span(row), draft);
+    }
+    Ok(())
+}
+
+fn listings<'n, 'a>(
+    rows: &'n [Node<'a>],
+    options: &Options,
+    builder: &mut Builder,
+) -> Parsed<Listings<'n, 'a>> {
+    let mut listings = Listings::new();
+    for row in rows {
+        let text = |name| Some(&*row.as_object()?.get_string(name)?.value);
+        let Some(key) = text("key") else {
+            builder.add_nameless(fault(row, "a row of a flag list needs a \"key\""));
+            continue;
+        };
+        let counts = text("status") == Some("active")
+            && text("environment") == options.environment.as_deref();
+        let listing = match listings.get(key) {
+            _ if text("userId").is_some() || text("status").is_none() => Listing::Unsettled(row),
+            Some(Listing::Counts(_)) if counts => Listing::Unsettled(row),
+            Some(kept @ (Listing::Counts(_) | Listing::Unsettled(_))) => *kept,
+            _ if counts => Listing::Counts(row),
+            _ => Listing::DoesNotCount(row),
+        };
+        listings.insert(key, listing);
+    }
+    match rows.first() {
+        Some(row) if listings.is_empty() => Err(syntax::expected(row, "a row with a \"key\"")),
+        _ => Ok(listings),
+    }
+}
+
+fn flag(key: &str, node: &Node, listings: &Listings, builder: &mut Builder) -> Parsed<Draft> {
+    let row: RowWire = serde_json::from_value(syntax::json(node)?)
+        .map_err(|error| fault(node, error.to_string()))?;
+    if !["boolean", "rollout", "multivariant"].contains(&&*row.kind) {
+        return Err(fault(node, format!("unknown flag type {:?}", row.kind)));
+    }
+    let truncated = builder.truncated;
+    let mut serve = |enabled, value: &Json, reason, variant: Option<&str>| {
+        builder.serve(enabled, value, row.payload.as_ref(), reason, variant)
+    };
+
+    for dependency in row.dependencies.iter().flatten() {
+        match listings.get(&**dependency) {
+            Some(Listing::Counts(_)) => continue,
+            Some(Listing::DoesNotCount(_)) => {}
+            None if !truncated => {}
+            _ => return Err(fault(node, format!("the list cannot settle {dependency:?}"))),
+        }
+        let off = serve(false, &false.into(), "DEPENDENCY_NOT_SATISFIED", None);
+        return Ok(Draft::new(Vec::new(), off));
+    }
+
+    let groups = row.target_groups.iter().flatten().enumerate();
+    let groups =
+        groups.map(|(at, g)| (format!("targetGroups[{at}]."), &g.rules, "TARGET_GROUP_MATCH"));
+    let mut rules = Vec::new();
+    for (path, wires, reason) in
+        [(String::new(), &row.rules, "USER_RULE_MATCH")].into_iter().chain(groups)
+    {
+        for (at, wire) in wires.iter().flatten().enumerate() {
+            let place = format!("{path}rules[{at}]");
+            if !["user_id", "email", "property"].contains(&&*wire.kind) {
+                return Err(fault(node, format!("{place}: unknown rule type {:?}", wire.kind)));
+            }
+            rules.extend(
+                wire.compile(place, serve(wire.enabled, &wire.enabled.into(), reason, None)),
+            );
+        }
+    }
+
+    let always =
+        |place: &str, gate, serve| Rule { place: place.into(), conditions: vec![], gate, serve };
+    let variants = row.variants.as_deref().unwrap_or_default();
+    if row.kind == "multivariant" && !variants.is_empty() {
+        let weighted = variants.iter().any(|variant| variant.weight.is_number());
+        let buckets = if weighted { 100 } else { variants.len() as u32 };
+        let bucketing = Bucketing::java(&format!("{key}:variant:"), None, buckets);
+        let mut sum = 0.0;
+        let arm = |variant: &VariantWire| {
+            sum += if weighted { variant.weight.as_f64().unwrap_or(0.0) } else { 1.0 };
+            let served = serve(true, &variant.value, "MULTIVARIANT_EVALUATED", Some(&variant.key));
+            (bucketing.bound(sum), served)
+        };
+        let arms = variants.iter().map(arm).collect();
+        rules.push(always("variants", None, Serve::Split(bucketing, arms)));
+    } else if row.kind == "rollout" {
+        let by = match row.rollout_by.as_deref() {
+            Some("organization") => Some(Field::OrganizationId),
+            Some("team") => Some(Field::TeamId),
+            _ => None,
+        };
+        let gate = gate(&format!("{key}:"), by, row.rollout_percentage.unwrap_or(0.0));
+        let on = serve(true, &true.into(), "ROLLOUT_ENABLED", None);
+        rules.push(always("rolloutPercentage", Some(gate), Serve::One(on)));
+        return Ok(Draft::new(rules, serve(false, &false.into(), "ROLLOUT_DISABLED", None)));
+    }
+    match row.default_value {
+        Json::Bool(on) => Ok(Draft::new(rules, serve(on, &on.into(), "BOOLEAN_DEFAULT", None))),
+        _ => Err(fault(node, "expected \"defaultValue\" to be true or false")),
+    }
+}
+
+fn gate(prefix: &str, by: Option<Field>, percentage: f64) -> (Bucketing, u32) {
+    let bucketing = Bucketing::java(prefix, by, 100);
+    let bound = bucketing.bound(percentage);
+    (bucketing, bound)
+}
+
+impl RuleWire {
+    /// `None` for a rule that can never match.
+    fn compile(&self, place: String, served: Served) -> Option<Rule> {
+        let batch = self.batch_values.as_deref();
+        let batch = batch.filter(|values| self.batch == Some(true) && !values.is_empty());
+        let mut rule = Rule { place, conditions: vec![], gate: None, serve: Serve::One(served) };
+        let attribute = match (&*self.kind, self.field.as_deref()) {
+            ("user_id", _) => Attribute::Field(Field::UserId),
+            ("email", _) => Attribute::Field(Field::Email),
+            (_, Some(name)) if !name.is_empty() => Attribute::property(name),
+            _ => {
+                let percentage = self.value.as_ref().filter(|_| batch.is_none())?.as_f64()?;
+                return Some(Rule { gate: Some(gate("percentage:", None, percentage)), ..rule });
+            }
+        };
+        let (view, test, negated) = match (batch, &attribute) {
+            (Some(values), _) => self.batch_test(values)?,
+            (None, Attribute::Property(_)) => self.property_test()?,
+            (None, _) => (View::Present, self.field_test()?, false),
+        };
+        rule.conditions.push(Condition { attribute, view, test, negated });
+        Some(rule)
+    }
+
+    fn affix(&self) -> Option<Affix> {
+        match &*self.operator {
+            "contains" => Some(Affix::Contains),
+            "starts_with" => Some(Affix::StartsWith),
+            "ends_with" => Some(Affix::EndsWith),
+            _ => None,
+        }
+    }
+
+    fn members(&self) -> Option<Test> {
+        Some(Test::In(self.values.as_ref()?.iter().collect()))
+    }
+
+    fn equality(&self) -> Test {
+        Test::In(self.value.as_ref().map_or_else(Set::of_absent, |v| Set::from_iter([v])))
+    }
+
+    fn text_test(&self) -> Option<Test> {
+        let text = self.value.as_ref().map_or_else(|| b"undefined"[..].into(), js_string);
+        Some(Test::Text(self.affix()?, vec![text]))
+    }
+
+    fn batch_test(&self, values: &[Json]) -> Option<(View, Test, bool)> {
+        let test = match &*self.operator {
+            "in" | "not_in" | "equals" => Test::In(values.iter().collect()),
+            _ => Test::Text(self.affix()?, values.iter().map(js_string).collect()),
+        };
+        Some((View::NonEmptyText, test, self.operator == "not_in"))
+    }
+
+    fn field_test(&self) -> Option<Test> {
+        match &*self.operator {
+            "equals" => Some(self.equality()),
+            "in" => self.members(),
+            "not_in" => Some(Test::Not(self.members()?.into())),
+            _ => self.text_test(),
+        }
+    }
+
+    fn property_test(&self) -> Option<(View, Test, bool)> {
+        Some(match &*self.operator {
+            "equals" => (View::Raw, self.equality(), false),
+            "in" | "not_in" => (View::Raw, self.members()?, self.operator == "not_in"),
+            "contains" => (View::Text, self.text_test()?, false),
+            "exists" | "not_exists" => (View::Present, Test::Exists, self.operator != "exists"),
+            _ => return None,
+        })
+    }
+}
+
+/// JavaScript's `String()` of a rule's value.
+fn js_string(json: &Json) -> Box<[u8]> {
+    let value = match json {
+        Json::Null => Value::Null,
+        Json::Bool(flag) => Value::Bool(*flag),
+        Json::Number(number) => Value::Number(number.as_f64().unwrap_or(f64::NAN)),
+        Json::String(text) => Value::Text(text.as_bytes()),
+        Json::Object(_) => Value::Text(b"[object Object]"),
+        Json::Array(items) => {
+            let part = |item: &Json| if item.is_null() { Box::default() } else { js_string(item) };
+            return items.iter().map(part).collect::<Vec<_>>().join(&b',').into();
+        }
+    };
+    value.to_js_string().into()
+}

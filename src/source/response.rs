@@ -1,0 +1,82 @@
+use jiff::Timestamp;
+use jiff::fmt::rfc2822;
+
+use crate::model::{Code, Failure, Millis, mend_surrogates};
+
+/// The parts of an HTTP response that any protocol here reads.
+#[derive(Debug, Default)]
+pub struct Response {
+    pub status: u16,
+    pub etag: Option<String>,
+    pub request_id: Option<String>,
+    pub retry_after: Option<String>,
+    pub rate_limit_reset: Option<String>,
+    pub body: Vec<u8>,
+    /// The wall clock when it came, for headers that give a date.
+    pub received: Millis,
+}
+
+impl Response {
+    pub fn is_success(&self) -> bool {
+        (200..300).contains(&self.status)
+    }
+
+    /// The failure that its status stands for.
+    pub fn failure(&self) -> Failure {
+        let request_id = self.request_id.clone();
+        Failure { request_id, retry_after: self.pause(), ..Failure::http(self.status) }
+    }
+
+    /// Reads the body of a successful response. `parse` says whether it has the right shape.
+    pub fn json<T>(&self, parse: impl Fn(&str) -> Option<T>) -> Result<T, Failure> {
+        if !self.is_success() {
+            return Err(self.failure());
+        }
+        let text = String::from_utf8_lossy(&self.body);
+        let text = text.trim_start_matches('\u{feff}');
+        // Values pass through as they are; only half an emoji in a name needs the second try.
+        parse(text).or_else(|| parse(&mend_surrogates(text))).ok_or_else(|| Failure {
+            status: Some(self.status),
+            request_id: self.request_id.clone(),
+            ..Failure::new(Code::InvalidResponse, "the service's reply is not the JSON expected")
+        })
+    }
+
+    fn pause(&self) -> Option<Millis> {
+        let until = |epoch_ms: i64| Millis::try_from(epoch_ms).ok()?.checked_sub(self.received);
+        let from_retry_after = self.retry_after.as_deref().and_then(|text| {
+            if let Ok(seconds @ 0.0..) = text.parse::<f64>() {
+                return Some((seconds * 1000.0) as Millis);
+            }
+            let http_date = || rfc2822::DateTimeParser::new().parse_timestamp(text);
+            until(text.parse::<Timestamp>().or_else(|_| http_date()).ok()?.as_millisecond())
+        });
+        let pause =
+            from_retry_after.or_else(|| until(self.rate_limit_reset.as_ref()?.parse().ok()?));
+        // A pause of nothing would allow a tight loop, so back-off chooses instead.
+        pause.filter(|pause| *pause > 0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pause_may_be_seconds_or_a_date() {
+        // 2026-01-01T00:00:00Z
+        let received = 1_767_225_600_000;
+        let pause = |retry_after: Option<&str>, reset: Option<&str>| {
+            let (retry_after, rate_limit_reset) =
+                (retry_after.map(Into::into), reset.map(Into::into));
+            Response { retry_after, rate_limit_reset, received, ..Response::default() }.pause()
+        };
+        assert_eq!(pause(Some("60"), Some("1767225601000")), Some(60_000));
+        assert_eq!(pause(Some("Thu, 01 Jan 2026 00:00:07 GMT"), None), Some(7000));
+        assert_eq!(pause(Some("2026-01-01T00:00:08Z"), None), Some(8000));
+        assert_eq!(pause(Some("soon"), Some("1767225609000")), Some(9000));
+        for useless in ["-1", "0", "NaN", "Wed, 31 Dec 2025 00:00:00 GMT"] {
+            assert_eq!(pause(Some(useless), None), None, "{useless}");
+        }
+    }
+}
