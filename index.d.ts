@@ -1,0 +1,403 @@
+/// <reference lib="esnext.disposable" />
+
+/** Who a flag is read for. Numeric ids become text; `null` and `''` count as absent. */
+export interface UserContext {
+  userId?: string | number | bigint | null | undefined;
+  email?: string | null | undefined;
+  organizationId?: string | number | bigint | null | undefined;
+  teamId?: string | number | bigint | null | undefined;
+  /** Stands in for `userId` when there is neither a `userId` nor an `email`. */
+  anonymousId?: string | number | bigint | null | undefined;
+  /** Read as `JSON.stringify` would, with bigints as text. */
+  properties?: Record<string, unknown> | null | undefined;
+  /** An older name of `properties`. */
+  customAttributes?: Record<string, unknown> | null | undefined;
+}
+
+export type FlagErrorCode =
+  | 'HTTP_ERROR'
+  | 'NETWORK_ERROR'
+  | 'INVALID_RESPONSE'
+  | 'TIMEOUT'
+  | 'INVALID_KEY'
+  | 'INVALID_CONTEXT'
+  | 'INVALID_RULES'
+  | 'OVERLOADED'
+  | 'DESTROYED'
+  | 'INTERNAL';
+
+/** One flag for one user. It is deeply frozen, and shared between reads. */
+export interface FlagResult<T = unknown> {
+  readonly enabled: boolean;
+  readonly value: T;
+  readonly payload: Record<string, unknown> | null;
+  /** The source's reason, or `NOT_FOUND`, `ERROR`, `DEFAULT`, `SESSION_PENDING` or `OVERRIDE`. */
+  readonly reason: string;
+  readonly variant?: string;
+  /** With reason `ERROR`. */
+  readonly error?: { readonly code: FlagErrorCode; readonly message: string };
+  /** The value is older than `cacheTtl`. */
+  readonly stale?: true;
+}
+
+/** What a synchronous read knows. */
+export interface FlagState<T = unknown> {
+  readonly on: boolean;
+  readonly status: 'ready' | 'loading' | 'error' | 'pending';
+  readonly loading: boolean;
+  readonly value?: T;
+  readonly variant?: string;
+  /** The same as `on`; not enumerable. */
+  readonly enabled: boolean;
+  /** The same as `loading`; not enumerable. */
+  readonly isLoading: boolean;
+  /** Whether `status` is `ready`; not enumerable. */
+  readonly isReady: boolean;
+}
+
+/** Why a request or a load failed. It never holds a credential or a user's attribute. */
+export interface FlagsFailure {
+  readonly code: FlagErrorCode;
+  readonly message: string;
+  /** The HTTP status, if there was a reply. */
+  readonly status: number | null;
+  readonly retryable: boolean;
+  readonly requestId?: string;
+}
+
+/** What `onError` is given. Nothing throws it. */
+export declare class FlagsRequestError extends Error implements FlagsFailure {
+  constructor(message: string, details: Omit<FlagsFailure, 'message'>);
+  readonly code: FlagErrorCode;
+  readonly status: number | null;
+  readonly retryable: boolean;
+  readonly requestId?: string;
+}
+
+export interface Logger {
+  debug(message: string, data?: Record<string, unknown>): void;
+  info(message: string, data?: Record<string, unknown>): void;
+  warn(message: string, data?: Record<string, unknown>): void;
+  error(message: string, data?: Record<string, unknown>): void;
+}
+
+/** The application was given this value of this flag for this user, for the first time. */
+export interface Exposure {
+  key: string;
+  value: unknown;
+  variant: string | undefined;
+  enabled: boolean;
+  user: {
+    userId?: string;
+    email?: string;
+    organizationId?: string;
+    teamId?: string;
+    anonymousId?: string;
+    properties?: Record<string, unknown>;
+  };
+}
+
+/** The type of each flag's value, by key. This one allows any key. */
+export type FlagValues = Record<string, unknown>;
+
+export type FlagKey<V> = keyof V & string;
+
+/** The operators of one condition; all that are given must hold. */
+export interface FlagOperators {
+  in?: readonly (string | number | boolean)[];
+  notIn?: readonly (string | number | boolean)[];
+  contains?: string;
+  startsWith?: string;
+  endsWith?: string;
+  gt?: number;
+  gte?: number;
+  lt?: number;
+  lte?: number;
+  exists?: boolean;
+}
+
+export interface FlagRule<T = unknown> {
+  /** By user field, `environment` or property: a value to equal, or operators. */
+  match?: Record<string, string | number | boolean | FlagOperators>;
+  /** From 0 to 100. */
+  percentage?: number;
+  /** The attribute that users are bucketed by. */
+  by?: string;
+  value?: T;
+  variants?: readonly { key: string; weight: number; value?: T; payload?: object }[];
+  description?: string;
+}
+
+export interface FlagDefinition<T = unknown> {
+  defaultValue: T;
+  /** The first that applies wins. */
+  rules?: readonly FlagRule<T>[];
+  payload?: object;
+  /** Flags that must be on for this user. */
+  requires?: readonly string[];
+  /** `false` is the kill switch. */
+  enabled?: boolean;
+  description?: string;
+}
+
+/** A flag of a flag file: a definition, or a constant. */
+type FlagEntry =
+  | FlagDefinition
+  | string
+  | number
+  | boolean
+  | null
+  | readonly unknown[]
+  | { readonly [name: string]: unknown; defaultValue?: never; rules?: never };
+
+type Widen<T> = T extends boolean
+  ? boolean
+  : T extends string
+    ? string
+    : T extends number
+      ? number
+      : T extends null | undefined
+        ? unknown
+        : T extends readonly (infer Item)[]
+          ? readonly ([Item] extends [never] ? unknown : Widen<Item>)[]
+          : { readonly [K in keyof T]: Widen<T[K]> };
+
+type ValueOf<Entry> = Widen<Entry extends { defaultValue: infer T } ? T : Entry>;
+
+declare const values: unique symbol;
+
+/** A flag file that carries the types of its values. */
+export type DefinedFlags<V> = { readonly [values]: V };
+
+/** The keys and values that `defaults` and `defineFlags` declare; with neither, any key. */
+export type DeclaredFlags<Defaults, Defined> = [keyof Defaults | keyof Defined] extends [never]
+  ? FlagValues
+  : Omit<Defaults, keyof Defined> & Defined;
+
+/** Returns `flags` as it is, typed so that a manager made from it knows each key and value. */
+export declare function defineFlags<const F extends Record<string, FlagEntry>>(
+  flags: F,
+): F & DefinedFlags<{ -readonly [K in Exclude<keyof F, '$schema'>]: ValueOf<F[K]> }>;
+
+/** How requests leave the process. */
+export interface NetworkOptions {
+  /** A proxy for every request, or `false` for none. By default `HTTP(S)_PROXY` and `NO_PROXY`. */
+  proxy?: string | false | undefined;
+  /** PEM roots to trust besides the bundled ones, the system's and `NODE_EXTRA_CA_CERTS`. */
+  ca?: string | Uint8Array | readonly (string | Uint8Array)[] | undefined;
+}
+
+/**
+ * Give exactly one source: `clientId`, `ofrepUrl`, `flags`, `flagsFile` or `flagsUrl`.
+ * Times are in milliseconds.
+ */
+export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends NetworkOptions {
+  /** A Databuddy website's or organization's id. */
+  clientId?: string | undefined;
+  /** Default `https://api.databuddy.cc`. */
+  apiUrl?: string | undefined;
+  /** `'local'` evaluates Databuddy's rules in the process, and needs `apiKey`. */
+  evaluation?: 'remote' | 'local' | undefined;
+  /** A Databuddy key with the scope `read:data`. */
+  apiKey?: string | undefined;
+  /** The base URL of an OFREP service. */
+  ofrepUrl?: string | URL | undefined;
+  /** Rules: a flag file, a Flagly document or a Databuddy flag list. */
+  flags?: DefinedFlags<Defined> | object | undefined;
+  /** Rules in a JSON file, reloaded when it changes. */
+  flagsFile?: string | URL | undefined;
+  /** Rules at a URL, polled with its ETag. */
+  flagsUrl?: string | URL | undefined;
+
+  /** The user of reads that give none. */
+  user?: UserContext | undefined;
+  environment?: string | undefined;
+  /** The value of a flag that is unknown or failed. It also types keys and values. */
+  defaults?: Defaults | undefined;
+
+  /** Past this age a read waits for the service. Default 60000. */
+  cacheTtl?: number | undefined;
+  /** Past this age a read answers at once and refreshes behind. Default half of `cacheTtl`. */
+  staleTime?: number | undefined;
+  /** How long past `cacheTtl` the last good value serves in an outage. Default 24 hours. */
+  staleIfError?: number | undefined;
+  /** In entries, each one flag of one user or one user's whole set. Default 5000. */
+  maxCacheSize?: number | undefined;
+  /** Loads the default user's flags during init. Default false. */
+  autoFetch?: boolean | undefined;
+  /** Keys that are fetched along with any miss. */
+  prefetch?: readonly string[] | 'all' | undefined;
+  /** How long reads are gathered into one request. The default, 0, is one event-loop turn. */
+  batchWindow?: number | undefined;
+  /** The longest that anything waits, queueing and retries included. Default 3000. */
+  timeout?: number | undefined;
+  /** Further requests queue. Default 256. */
+  maxConcurrentRequests?: number | undefined;
+  /** For rules; 0 for never. Default 30000. A file is checked at least every 250 ms. */
+  pollInterval?: number | undefined;
+  /** Where the last good rules are kept, for a start during an outage. */
+  backupFile?: string | URL | undefined;
+  /** No requests; every flag is off, with reason `DEFAULT`. */
+  disabled?: boolean | undefined;
+  /** No requests; every flag is off, with reason `SESSION_PENDING`. */
+  isPending?: boolean | undefined;
+
+  /** Sent with every request, and never to another origin. */
+  headers?: Record<string, string> | Headers | undefined;
+  /** A cache that a fleet shares. The default prefix is `halyard`. */
+  redis?: string | { url: string; prefix?: string | undefined } | undefined;
+  /** Is handed a promise for each piece of background work. */
+  waitUntil?: ((work: Promise<void>) => unknown) | undefined;
+
+  onError?: ((error: FlagsRequestError) => unknown) | undefined;
+  /** Called once for each user, flag and value that the application reads. */
+  onExposure?: ((exposure: Exposure) => unknown) | undefined;
+  logger?: Logger | undefined;
+  /** Logs each request and each error to the console. */
+  debug?: boolean | undefined;
+  /** Has no effect. */
+  skipStorage?: boolean | undefined;
+}
+
+/** Where keys are typed, only those keys; else `never`. */
+type TypedKey<V> = string extends keyof V ? never : FlagKey<V>;
+/** Where keys are not typed, any string; else `never`. */
+type AnyKey<V> = string extends keyof V ? string : never;
+
+/** One user's flags at one moment, so that a request sees one consistent set. */
+export interface UserFlags<V = FlagValues> {
+  isOn(key: FlagKey<V>): boolean;
+  getFlag<K extends FlagKey<V>>(key: K): FlagResult<V[K]>;
+  /** The fallback serves a flag that is unknown, failed, or of another JSON type. */
+  getValue<K extends TypedKey<V>>(key: K, fallback?: V[K]): V[K];
+  getValue<T = boolean>(key: AnyKey<V>, fallback?: T): T;
+  /** The variant's name, or else a value that is text; the fallback if off or not `allowed`. */
+  getVariant<T extends string>(key: FlagKey<V>, fallback: T, allowed: readonly T[]): T;
+  getVariant(key: FlagKey<V>, fallback: string): string;
+  getPayload<T = Record<string, unknown>>(key: FlagKey<V>, fallback: T): T;
+  getPayload<T = Record<string, unknown>>(key: FlagKey<V>): T | null;
+  /** A plain record for the browser. It counts as no exposure. */
+  pick<K extends FlagKey<V>>(keys: readonly K[]): { [Key in K]: FlagResult<V[Key]> };
+}
+
+export interface FlagsSnapshot {
+  readonly flags: Readonly<Record<string, FlagResult>>;
+  readonly isReady: boolean;
+  readonly lastError: FlagsFailure | null;
+}
+
+export interface FlagsStats {
+  /** Reads answered by a fresh entry or by local rules. */
+  hits: number;
+  /** Reads answered by an old entry while it is refreshed. */
+  staleHits: number;
+  misses: number;
+  /** Reads that found their request already under way. */
+  deduplicated: number;
+  /** Retries included. */
+  requests: number;
+  /** Requests that failed, after their retry. */
+  failures: number;
+  evictions: number;
+  cacheSize: number;
+  /** Requests that are gathering, queued or sent. */
+  inFlight: number;
+}
+
+export interface FlagExplanation<T = unknown> {
+  /** `null` while nothing is known. */
+  result: FlagResult<T> | null;
+  source: 'rules' | 'cache' | 'override' | 'none';
+  /** Milliseconds since the source gave or confirmed it. */
+  age: number | null;
+  /** The rule that applied, such as `rules[1]`. */
+  rule?: string;
+  /** The user's bucket, from 0 to below 100, in the last rollout or split that was tried. */
+  bucket?: number;
+  /** The required flag that is off. */
+  unmetRequirement?: string;
+}
+
+export interface DevtoolsConfig {
+  apiUrl: string | null;
+  autoFetch: boolean;
+  cacheSize: number;
+  cacheTtl: number | null;
+  clientId: string | null;
+  defaults: Record<string, unknown>;
+  disabled: boolean;
+  environment: string | null;
+  isPending: boolean;
+  skipStorage: boolean;
+  staleTime: number | null;
+  user: Record<'email' | 'organizationId' | 'teamId' | 'userId', string | null> | null;
+}
+
+/** Reads, refreshes and `waitForInit()` never throw, reject or hang. */
+export declare class ServerFlagsManager<V = FlagValues> {
+  /** @throws {TypeError} naming the option that is wrong. */
+  constructor(options: { config: FlagsConfig<V, V> });
+
+  /** A `user` replaces the default one whole. */
+  getFlag<K extends FlagKey<V>>(key: K, user?: UserContext): Promise<FlagResult<V[K]>>;
+  getFlags<K extends FlagKey<V>>(
+    keys: readonly K[],
+    user?: UserContext,
+  ): Promise<{ [Key in K]: FlagResult<V[Key]> }>;
+  /** Every flag of a user, in one request at most and none while cached. */
+  forUser(user?: UserContext): Promise<UserFlags<V>>;
+
+  /** Synchronous. A miss answers `loading` and starts a fetch. */
+  isEnabled<K extends FlagKey<V>>(key: K, user?: UserContext): FlagState<V[K]>;
+  /** Synchronous. A miss answers from `defaults`, else `false`, and starts a fetch. */
+  isOn(key: FlagKey<V>, user?: UserContext): boolean;
+  /**
+   * Synchronous. The fallback (then `defaults[key]`, then `false`) serves a flag that is loading,
+   * unknown, failed, or of another JSON type than the fallback.
+   */
+  getValue<K extends TypedKey<V>>(key: K, fallback?: V[K], user?: UserContext): V[K];
+  getValue<T = boolean>(key: AnyKey<V>, fallback?: T, user?: UserContext): T;
+
+  /** Asks the source for every flag of a user; with `force`, even while disabled or pending. */
+  fetchAllFlags(user?: UserContext, options?: { force?: boolean }): Promise<void>;
+  /** Reloads the rules or the default user's flags; `forceClear` first invalidates everything. */
+  refresh(forceClear?: boolean, options?: { force?: boolean }): Promise<void>;
+  /** Drops cached results, across the fleet with `redis`. With no argument, all of them. */
+  invalidate(target?: { key?: FlagKey<V>; user?: UserContext }): Promise<void>;
+
+  /** Changes the default user and refreshes. Reads under way settle for the user they asked for. */
+  updateUser(user: UserContext): void;
+  /** Merges options. Another source, environment or network setting starts with an empty cache. */
+  updateConfig(config: FlagsConfig<Partial<V>>): void;
+  /** Forces a flag for every user, or with `null` stops doing so. */
+  setOverride<K extends FlagKey<V>>(key: K, result: Partial<FlagResult<V[K]>> | null): void;
+
+  /** Settles when init has ended, well or not; `getLastError()` tells which. */
+  waitForInit(): Promise<void>;
+  isReady(): boolean;
+  /** Waits, up to `timeout`, for the background work that has begun. */
+  flush(): Promise<void>;
+  /** Cancels everything. Waiting and later reads give the error `DESTROYED`. */
+  destroy(): void;
+  [Symbol.dispose](): void;
+
+  /** The default user's flags that are in memory. */
+  getMemoryFlags(): Record<string, FlagResult>;
+  /** The same object until something in it changes. */
+  readonly getSnapshot: () => FlagsSnapshot;
+  /** Calls `listener` when the snapshot or the rules change. Returns its unsubscribe. */
+  readonly subscribe: (listener: () => void) => () => void;
+  /** A success clears it. */
+  getLastError(): FlagsFailure | null;
+  /** What memory holds for a flag, and why. It starts no request and counts as no read. */
+  explain<K extends FlagKey<V>>(key: K, user?: UserContext): FlagExplanation<V[K]>;
+  stats(): FlagsStats;
+  getDevtoolsConfig(): DevtoolsConfig;
+}
+
+/** @throws {TypeError} naming the option that is wrong. */
+export declare function createServerFlagsManager<Defaults = unknown, Defined = unknown>(
+  config: FlagsConfig<Defaults, Defined>,
+): ServerFlagsManager<DeclaredFlags<Defaults, Defined>>;
+
+export { createServerFlagsManager as createFlagsManager };

@@ -1,0 +1,32 @@
+#!/usr/bin/env node
+import { check } from './check';
+import { type Command, UsageError } from './command';
+import { evaluate } from './eval';
+
+const commands = new Map<string, Command>([
+  ['check', check],
+  ['eval', evaluate],
+]);
+
+const help = [...commands.values()].map((command) => command.help).join('\n\n');
+
+async function main([name = '', ...args]: string[]): Promise<number> {
+  const command = commands.get(name);
+  if ([name, ...args].some((arg) => arg === '--help' || arg === '-h') || name === 'help') {
+    console.log(command?.help ?? help);
+    return 0;
+  }
+  try {
+    if (!command) throw new UsageError(name ? `unknown command "${name}"` : 'no command');
+    return await command.run(args);
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (!(error instanceof UsageError) && !code?.startsWith('ERR_PARSE_ARGS')) throw error;
+    console.error(`halyard: ${message}\n\n${command?.help ?? help}`);
+    return 2;
+  }
+}
+
+main(process.argv.slice(2)).then((code) => {
+  process.exitCode = code;
+});

@@ -1,0 +1,123 @@
+// A result, with everything that a read may return for it made once.
+import type { FlagErrorCode, FlagResult, FlagState } from 'halyard-flags';
+
+/** With no `value`, it stands for the caller's default. */
+export type ResultFields = Partial<FlagResult> & { reason: string };
+
+/** One entry of the `defaults` option. */
+export interface Default {
+  readonly value: unknown;
+}
+
+export type Defaults = ReadonlyMap<string, Default>;
+
+/** It does not recurse, since a service chooses how deep its values are. */
+export function deepFreeze<T>(root: T): T {
+  const pending: unknown[] = [root];
+  while (pending.length > 0) {
+    const value = pending.pop();
+    if (typeof value !== 'object' || value === null) continue;
+    for (const child of Object.values(Object.freeze(value))) pending.push(child);
+  }
+  return root;
+}
+
+export function isOn(value: unknown): boolean {
+  return value !== false && value !== null;
+}
+
+function jsonType(value: unknown): string {
+  return value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value;
+}
+
+export class Answer {
+  readonly result: FlagResult;
+  readonly promise: Promise<FlagResult>;
+  /** Whether a source or an override gave the value. */
+  readonly hasValue: boolean;
+  /** Stands for the value among exposures. */
+  fingerprint: number | undefined;
+  readonly #fields: ResultFields;
+  readonly #status: FlagState['status'];
+  readonly #fallback: Default | undefined;
+  #state: FlagState | undefined;
+  #byDefault: WeakMap<Default, Answer> | undefined;
+
+  constructor(fields: ResultFields, status?: FlagState['status'], fallback?: Default) {
+    this.#fields = fields;
+    this.#status = status ?? (fields.error ? 'error' : 'ready');
+    this.#fallback = fallback;
+    // Those that are given a status are Halyard's own, and no flag's value.
+    this.hasValue = fields.value !== undefined && status === undefined;
+    const value = fields.value !== undefined ? fields.value : fallback ? fallback.value : false;
+    const enabled = fields.enabled ?? isOn(value);
+    this.result = deepFreeze({ enabled, value, payload: null, ...fields });
+    this.promise = Promise.resolve(this.result);
+  }
+
+  static failed(error: { code: FlagErrorCode; message: string }): Answer {
+    return new Answer({ reason: 'ERROR', error: { code: error.code, message: error.message } });
+  }
+
+  get state(): FlagState {
+    this.#state ??= this.#makeState();
+    return this.#state;
+  }
+
+  /** This answer for one key: if it has no value of its own, it takes the key's default. */
+  forKey(key: string, defaults: Defaults): Answer {
+    const fallback = this.hasValue ? undefined : defaults.get(key);
+    if (fallback === undefined) return this;
+    this.#byDefault ??= new WeakMap();
+    let answer = this.#byDefault.get(fallback);
+    if (answer === undefined) {
+      answer = new Answer(this.#fields, this.#status, fallback);
+      this.#byDefault.set(fallback, answer);
+    }
+    return answer;
+  }
+
+  asStale(): Answer {
+    return new Answer({ ...this.#fields, stale: true });
+  }
+
+  /** Whether `valueOr` gives the flag's own value. */
+  suits(fallback: unknown): boolean {
+    if (!this.hasValue) return false;
+    if (fallback === undefined || fallback === null) return true;
+    return jsonType(fallback) === jsonType(this.result.value);
+  }
+
+  valueOr(fallback: unknown): unknown {
+    if (this.suits(fallback)) return this.result.value;
+    if (fallback !== undefined) return fallback;
+    return this.#fallback ? this.#fallback.value : false;
+  }
+
+  #makeState(): FlagState {
+    const { enabled: on, value, variant } = this.result;
+    const status = this.#status;
+    const loading = status === 'loading' || status === 'pending';
+    const state = {
+      on,
+      status,
+      loading,
+      ...(loading && value === false ? {} : { value }),
+      ...(variant === undefined ? {} : { variant }),
+    };
+    const aliases = {
+      enabled: { value: on },
+      isLoading: { value: loading },
+      isReady: { value: status === 'ready' },
+    };
+    return Object.freeze(Object.defineProperties(state, aliases)) as FlagState;
+  }
+}
+
+const off = { enabled: false, value: false };
+
+export const NOT_FOUND = new Answer({ reason: 'NOT_FOUND' });
+export const LOADING = new Answer({ reason: 'DEFAULT' }, 'loading');
+export const DISABLED = new Answer({ ...off, reason: 'DEFAULT' }, 'ready');
+export const PENDING = new Answer({ ...off, reason: 'SESSION_PENDING' }, 'pending');
+export const DESTROYED = Answer.failed({ code: 'DESTROYED', message: 'the manager was destroyed' });

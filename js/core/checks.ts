@@ -1,0 +1,142 @@
+// Checks of options. Each gives the value in the form that is kept, or throws a TypeError that
+// says which option it is, what was expected and what came.
+import { Buffer } from 'node:buffer';
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Logger } from 'halyard-flags';
+
+export type Check<T> = (value: unknown, name: string) => T;
+
+export type Checked<Checks extends Record<string, Check<unknown>>> = {
+  [Name in keyof Checks]?: ReturnType<Checks[Name]> | undefined;
+};
+
+function describe(value: unknown, name: string): string {
+  if (typeof value === 'string') {
+    const mayBeSecret = /apiKey|headers|^ca$/.test(name) || /[@?]/.test(value) || value.length > 60;
+    return mayBeSecret && value.trim() ? 'a string that is not one' : JSON.stringify(value);
+  }
+  if (Array.isArray(value)) return 'an array';
+  if (typeof value === 'function') return 'a function';
+  return typeof value === 'object' && value !== null ? 'an object' : String(value);
+}
+
+export function refuse(name: string, expected: string, value: unknown): never {
+  throw new TypeError(`option "${name}" must be ${expected}, received ${describe(value, name)}`);
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Checks the options that are given. One given as `undefined` or `null` takes its default. */
+export function checkAll<Checks extends Record<string, Check<unknown>>>(
+  given: unknown,
+  checks: Checks,
+): Checked<Checks> {
+  if (!isRecord(given)) return refuse('config', 'an object', given);
+  const checked: Record<string, unknown> = {};
+  for (const name in given) {
+    const value = given[name];
+    const check = Object.hasOwn(checks, name) ? checks[name] : undefined;
+    if (check) {
+      checked[name] = value === undefined || value === null ? undefined : check(value, name);
+      continue;
+    }
+    // Other names pass, since programs share one object between clients.
+    const meant = Object.keys(checks).find((known) => known.toLowerCase() === name.toLowerCase());
+    if (meant) throw new TypeError(`option "${name}" is unknown; did you mean "${meant}"?`);
+  }
+  return checked as Checked<Checks>;
+}
+
+export const text: Check<string> = (value, name) =>
+  typeof value === 'string' ? value : refuse(name, 'a string', value);
+
+export const boolean: Check<boolean> = (value, name) =>
+  typeof value === 'boolean' ? value : refuse(name, 'true or false', value);
+
+export function callback<F>(): Check<F> {
+  return (value, name) =>
+    typeof value === 'function' ? (value as F) : refuse(name, 'a function', value);
+}
+
+/** An object that has these methods. */
+export function having<T>(expected: string, ...methods: (keyof T & string)[]): Check<T> {
+  return (value, name) =>
+    methods.every((method) => typeof (value as Record<string, unknown>)[method] === 'function')
+      ? (value as T)
+      : refuse(name, expected, value);
+}
+
+export const logger = having<Logger>(
+  'an object with debug, info, warn and error',
+  'debug',
+  'info',
+  'warn',
+  'error',
+);
+
+/** Milliseconds that a timer can hold. */
+export function delay(least: number): Check<number> {
+  return (value, name) =>
+    typeof value === 'number' && value >= least && value < 2 ** 31
+      ? Math.ceil(value)
+      : refuse(name, `a number of milliseconds from ${least} to ${2 ** 31 - 1}`, value);
+}
+
+/** Milliseconds, where `Infinity` is for ever. */
+export const age: Check<number> = (value, name) =>
+  typeof value === 'number' && value >= 0
+    ? value
+    : refuse(name, 'a number of milliseconds, 0 or more', value);
+
+export function count(least: number): Check<number> {
+  return (value, name) =>
+    typeof value === 'number' && value >= least && Math.floor(value) === value
+      ? Math.min(value, 2 ** 32 - 1)
+      : refuse(name, `a whole number, ${least} or more`, value);
+}
+
+export function parseUrl(value: unknown, schemes: readonly string[]): string | undefined {
+  if (typeof value !== 'string' && !(value instanceof URL)) return undefined;
+  const url = URL.canParse(String(value)) ? new URL(value) : undefined;
+  return url?.hostname && schemes.includes(url.protocol) ? String(value).trim() : undefined;
+}
+
+export const HTTP = ['http:', 'https:'];
+
+export const httpUrl: Check<string> = (value, name) =>
+  parseUrl(value, HTTP) ?? refuse(name, 'an http or https URL', value);
+
+/** Made absolute, so that a later `chdir` changes nothing. */
+export const path: Check<string> = (value, name) => {
+  if (value instanceof URL && value.protocol === 'file:') return fileURLToPath(value);
+  return typeof value === 'string' && value ? resolve(value) : refuse(name, 'a path', value);
+};
+
+export const proxy: Check<string | false> = (value, name) =>
+  value === false
+    ? value
+    : (parseUrl(value, HTTP) ?? refuse(name, 'an http or https URL, or false', value));
+
+export const ca: Check<string[]> = (value, name) =>
+  [value].flat().map((pem) => {
+    if (ArrayBuffer.isView(pem)) return Buffer.from(pem as Uint8Array).toString();
+    return typeof pem === 'string' ? pem : refuse(name, 'PEM text, or a list of such', value);
+  });
+
+/** Text that an HTTP header can carry. */
+export const token: Check<string> = (value, name) =>
+  typeof value === 'string' && /^[ -~]*$/.test(value.trim())
+    ? value.trim()
+    : refuse(name, 'a string of printable ASCII', value);
+
+/** The value's JSON text. */
+export const json: Check<string> = (value, name) => {
+  try {
+    const written = JSON.stringify(value);
+    if (written !== undefined) return written;
+  } catch {}
+  return refuse(name, 'a value that JSON can hold', value);
+};

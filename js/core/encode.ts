@@ -1,0 +1,242 @@
+// Writes a key and a user into the buffer that Rust reads in place. src/model/user.rs and
+// src/model/wire.rs give the layout.
+import { Buffer } from 'node:buffer';
+import type { FlagErrorCode } from 'halyard-flags';
+
+const MAX_KEY_LENGTH = 128;
+const MAX_USER_BYTES = 65_536;
+const MAX_DEPTH = 32;
+const MAX_NESTED_READS = 2;
+/** Up to this length, a loop beats a call into Node. */
+const SHORT_TEXT = 64;
+const LIMIT = 2 + 3 * MAX_KEY_LENGTH + MAX_USER_BYTES;
+
+const NULL = 0;
+const FALSE = 1;
+const TRUE = 2;
+const NUMBER = 3;
+const TEXT = 4;
+const ARRAY = 5;
+const OBJECT = 6;
+
+/** The slack lets one short write start at the limit unchecked. */
+export const buffer = new Uint8Array(LIMIT + 2 * SHORT_TEXT);
+const utf8 = Buffer.from(buffer.buffer);
+const numbers = new DataView(buffer.buffer);
+// V8 makes this free inside `for…in`, which it does not for `Object.hasOwn`.
+const { hasOwnProperty: owns } = Object.prototype;
+
+/** Why a key or a user cannot be read. It is no `Error`, which would pay for a stack. */
+export class Refusal {
+  constructor(
+    readonly code: FlagErrorCode,
+    readonly message: string,
+  ) {}
+}
+
+const invalid = (why: string): Refusal => new Refusal('INVALID_CONTEXT', why);
+const BAD_KEY = new Refusal(
+  'INVALID_KEY',
+  `a key is a string of 1 to ${MAX_KEY_LENGTH} characters`,
+);
+const TOO_LARGE = invalid('the user is larger than the limit of 64 KiB');
+const TOO_DEEP = invalid(`the user is cyclic, or deeper than the limit of ${MAX_DEPTH} levels`);
+const THREW = invalid('a getter or toJSON of the user threw');
+
+/** A user as it was at one moment, already encoded. */
+export class EncodedUser {
+  constructor(readonly bytes: Uint8Array) {}
+}
+
+/*
+ * A getter or a toJSON may itself read a flag, and that read needs the buffer while ours is half
+ * written. So a write that finds another under way first copies the buffer to `displaced`, and the
+ * interrupted one puts it back before it writes again. The usual read pays one comparison for this.
+ */
+const progress: { writers: number; displaced: Uint8Array | undefined } = {
+  writers: 0,
+  displaced: undefined,
+};
+
+function resume(): void {
+  if (progress.displaced === undefined) return;
+  buffer.set(progress.displaced);
+  progress.displaced = undefined;
+}
+
+export function isKey(key: unknown): key is string {
+  return typeof key === 'string' && key.length > 0 && key.length <= MAX_KEY_LENGTH;
+}
+
+export function refuseKey(key: unknown): Refusal | undefined {
+  return isKey(key) ? undefined : BAD_KEY;
+}
+
+/**
+ * Writes a key (empty for none) and a user (nothing for the default one), and gives their end.
+ * The caller must pass it to Rust before it runs any other code.
+ */
+export function encode(key: string, user: unknown): number | Refusal {
+  if (progress.writers > 0) return encodeNested(key, user);
+  const start = writeText(key, 0);
+  return user === undefined || user === null ? start : encodeUser(user, start);
+}
+
+/** Reads a user now, for use later or many times. */
+export function capture(user: unknown): EncodedUser | Refusal {
+  const end = encode('', user);
+  return typeof end === 'number' ? new EncodedUser(buffer.slice(2, end)) : end;
+}
+
+function encodeNested(key: string, user: unknown): number | Refusal {
+  const interrupted = progress.displaced ?? buffer.slice();
+  progress.displaced = undefined;
+  try {
+    const start = writeText(key, 0);
+    if (user === undefined || user === null) return start;
+    const isRunaway = progress.writers > MAX_NESTED_READS && !(user instanceof EncodedUser);
+    return isRunaway
+      ? invalid("the user's getters read flags without end")
+      : encodeUser(user, start);
+  } finally {
+    progress.displaced = interrupted;
+  }
+}
+
+function encodeUser(user: unknown, start: number): number | Refusal {
+  progress.writers++;
+  try {
+    const end = writeUser(user, start);
+    resume();
+    return end - start > MAX_USER_BYTES ? TOO_LARGE : end;
+  } catch (thrown) {
+    progress.displaced = undefined;
+    // What the application threw is left out, since it may quote the user.
+    return thrown instanceof Refusal ? thrown : THREW;
+  } finally {
+    progress.writers--;
+  }
+}
+
+function writeUser(user: unknown, start: number): number {
+  if (typeof user !== 'object') throw invalid(`a user is an object, not a ${typeof user}`);
+  if (user instanceof EncodedUser) {
+    buffer.set(user.bytes, start);
+    return start + user.bytes.length;
+  }
+  // One that `capture` refused is refused again.
+  if (user instanceof Refusal) throw user;
+  const fields = user as Record<string, unknown>;
+  let at = writeId(fields.userId, start, 'userId');
+  at = writeId(fields.email, at, 'email');
+  at = writeId(fields.organizationId, at, 'organizationId');
+  at = writeId(fields.teamId, at, 'teamId');
+  at = writeId(fields.anonymousId, at, 'anonymousId');
+  const given = fields.properties ?? fields.customAttributes;
+  if (given === undefined || given === null) return at;
+  const properties = typeof given === 'object' ? toJson(given, 'properties') : given;
+  if (typeof properties !== 'object' || properties === null || Array.isArray(properties)) {
+    throw invalid("a user's properties are an object");
+  }
+  return writeEntries(properties, at, 1);
+}
+
+function writeId(id: unknown, at: number, name: string): number {
+  if (typeof id === 'string') return writeText(id, at);
+  if (id === undefined || id === null) return writeText('', at);
+  // A database's id type, such as ObjectId, says with toJSON what its text is.
+  const plain = typeof id === 'object' ? toJson(id, name) : id;
+  if (typeof plain === 'string' || typeof plain === 'bigint' || Number.isFinite(plain)) {
+    return writeText(String(plain), at);
+  }
+  throw invalid(`a user's ${name} is a string, a finite number or a bigint`);
+}
+
+function writeText(text: string, at: number): number {
+  resume();
+  if (at > LIMIT) throw TOO_LARGE;
+  const length = text.length;
+  if (length > SHORT_TEXT) return writeLongText(text, at);
+  let bits = 0;
+  for (let i = 0; i < length; i++) {
+    const unit = text.charCodeAt(i);
+    bits |= unit;
+    buffer[at + 2 + i] = unit;
+  }
+  if (bits > 0x7f) return writeLongText(text, at);
+  buffer[at] = length;
+  buffer[at + 1] = 0;
+  return at + 2 + length;
+}
+
+/** Half an emoji becomes U+FFFD. A text that is cut short here has passed the limit. */
+function writeLongText(text: string, at: number): number {
+  if (text.length > MAX_USER_BYTES) throw TOO_LARGE;
+  return closeBlock(at, at + 2 + utf8.write(text, at + 2));
+}
+
+function closeBlock(at: number, end: number): number {
+  resume();
+  if (end > LIMIT) throw TOO_LARGE;
+  numbers.setUint16(at, end - at - 2, true);
+  return end;
+}
+
+function toJson(value: object, name: string | number): unknown {
+  const convert = (value as { toJSON?: unknown }).toJSON;
+  return typeof convert === 'function' ? convert.call(value, String(name)) : value;
+}
+
+/** The value as `JSON.stringify` sees it; `undefined` for one that it leaves out. */
+function simplify(value: unknown, name: string | number): unknown {
+  const plain = typeof value === 'object' && value !== null ? toJson(value, name) : value;
+  if (typeof plain === 'function' || typeof plain === 'symbol') return undefined;
+  if (typeof plain !== 'object' || plain === null) return plain;
+  const isBoxed =
+    plain instanceof String ||
+    plain instanceof Number ||
+    plain instanceof Boolean ||
+    plain instanceof BigInt;
+  return isBoxed ? plain.valueOf() : plain;
+}
+
+function writeEntries(object: object, start: number, depth: number): number {
+  let at = start;
+  for (const name in object) {
+    if (!owns.call(object, name)) continue;
+    const given = (object as Record<string, unknown>)[name];
+    const value = typeof given === 'string' ? given : simplify(given, name);
+    if (value !== undefined) at = writeValue(value, writeText(name, at), depth);
+  }
+  return at;
+}
+
+function writeValue(value: unknown, at: number, depth: number): number {
+  resume();
+  if (at > LIMIT) throw TOO_LARGE;
+  if (typeof value === 'string' || typeof value === 'bigint') {
+    buffer[at] = TEXT;
+    return writeText(`${value}`, at + 1);
+  }
+  if (typeof value === 'number' && Number.isFinite(value)) {
+    buffer[at] = NUMBER;
+    // Adding zero turns -0 into 0, as JSON does.
+    numbers.setFloat64(at + 1, value + 0, true);
+    return at + 9;
+  }
+  if (typeof value === 'object' && value !== null) return writeNested(value, at, depth + 1);
+  buffer[at] = value === true ? TRUE : value === false ? FALSE : NULL;
+  return at + 1;
+}
+
+function writeNested(value: object, at: number, depth: number): number {
+  if (depth > MAX_DEPTH) throw TOO_DEEP;
+  if (!Array.isArray(value)) {
+    buffer[at] = OBJECT;
+    return closeBlock(at + 1, writeEntries(value, at + 3, depth));
+  }
+  buffer[at] = ARRAY;
+  let end = at + 3;
+  for (let i = 0; i < value.length; i++) end = writeValue(simplify(value[i], i), end, depth);
+  return closeBlock(at + 1, end);
+}

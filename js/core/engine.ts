@@ -1,0 +1,216 @@
+// One native manager: its handle, its interned results and the promises that wait for it.
+import type { AsyncResource } from 'node:async_hooks';
+import { Answer, LOADING, NOT_FOUND } from './answer';
+import { type EncodedUser, encode } from './encode';
+import { native, type Report, type ResultRef, UNKNOWN, type ViewJson } from './native';
+import { type Listener, listen, nextToken, port, setAwaited } from './port';
+
+/** Every flag of one user. */
+export interface View {
+  readonly index: ReadonlyMap<string, number>;
+  /** `undefined` for a flag that memory does not hold. */
+  readonly answers: readonly (Answer | undefined)[];
+  /** The answer for any other key. */
+  readonly rest: Answer;
+}
+
+export function viewOf(rest: Answer): View {
+  return { index: new Map(), answers: [], rest };
+}
+
+export class Waiter {
+  readonly promise: Promise<Answer | View | null>;
+  resolve!: (settlement: Answer | View | null) => void;
+  /** The promise that the reads of its flag share. */
+  result: Promise<unknown> | undefined;
+  /** The async context of its first caller, for the callbacks that its failure causes. */
+  scope: AsyncResource | undefined;
+  isAwaited = false;
+
+  constructor() {
+    this.promise = new Promise((resolve) => {
+      this.resolve = resolve;
+    });
+  }
+}
+
+export interface Host {
+  /** Is told the rest of a report, once results and waiters are up to date. */
+  hear(report: Report, scopes: (AsyncResource | undefined)[]): void;
+  /** Work that nobody awaits has begun. */
+  background(): void;
+  /** The engine panicked, and has closed. */
+  crashed(answer: Answer): void;
+}
+
+const TICKET = 1;
+const STILL_LOADING = 2;
+
+/** Apart from the class, so that the closure cannot hold an engine. */
+function closer(handle: number): () => void {
+  return () => {
+    try {
+      native.close(handle);
+    } catch {}
+  };
+}
+
+export class Engine implements Listener {
+  /** What every call gives once it is closed. */
+  closed: Answer | undefined;
+  readonly #handle: number;
+  readonly #host: Host;
+  readonly #stop: () => void;
+  /** By `ResultRef`. */
+  readonly #answers: (Answer | undefined)[] = [NOT_FOUND];
+  readonly #waiters = new Map<number, Waiter>();
+  #awaited = 0;
+  #index: ReadonlyMap<string, number> = new Map();
+  #retiredWith: Answer | undefined;
+
+  /** @throws if native code refuses an option. */
+  constructor(config: string, user: EncodedUser, host: Host, replaces?: Engine) {
+    const token = nextToken();
+    const previous = replaces && !replaces.closed ? replaces.#handle : undefined;
+    this.#handle = native.create(port, token, config, encode('', user) as number, previous);
+    this.#host = host;
+    this.#stop = listen(token, this, closer(this.#handle));
+  }
+
+  /** Reads the flag that the buffer names, up to `end`. Only a caller that can wait gets a waiter. */
+  read(end: number, canWait: 0 | 1): Answer | Waiter {
+    // A getter of the user may have closed this engine, and another may have its handle.
+    if (this.closed !== undefined) return this.closed;
+    let code: number;
+    try {
+      code = native.read(this.#handle, (end << 1) | canWait);
+    } catch (panic) {
+      return this.#crash(panic);
+    }
+    return ((code & 7) === 0 && this.#answers[code >>> 3]) || this.#decode(code);
+  }
+
+  #decode(code: number): Answer | Waiter {
+    const [kind, payload] = [(code >>> 1) & 3, code >>> 3];
+    if (kind === TICKET) return this.waiter(payload);
+    const answer = kind === STILL_LOADING ? LOADING : this.answer(payload);
+    if (code & 1) this.#host.background();
+    return answer;
+  }
+
+  /** Gives `undefined` if the engine is closed. `end` is what `encode` just gave. */
+  command<T>(command: string | object, end = encode('', undefined) as number): T | undefined {
+    if (this.closed) return undefined;
+    try {
+      return JSON.parse(native.command(this.#handle, JSON.stringify(command), end));
+    } catch (panic) {
+      this.#crash(panic);
+      return undefined;
+    }
+  }
+
+  isNewExposure(end: number, fingerprint: number): boolean {
+    return !this.closed && native.isNewExposure(this.#handle, end, fingerprint);
+  }
+
+  /** The waiter of a ticket. Unless nobody awaits it yet, it keeps the process alive. */
+  waiter(ticket: number, isAwaited = true): Waiter {
+    let waiter = this.#waiters.get(ticket);
+    if (waiter === undefined) {
+      waiter = new Waiter();
+      this.#waiters.set(ticket, waiter);
+    }
+    if (isAwaited && !waiter.isAwaited) {
+      waiter.isAwaited = true;
+      if (this.#awaited++ === 0) setAwaited(this, true);
+    }
+    return waiter;
+  }
+
+  isWaiting(ticket: number): boolean {
+    return this.#waiters.has(ticket);
+  }
+
+  answer(ref: ResultRef): Answer {
+    const answers = this.#answers;
+    // An error that refused a read is newer than the last report.
+    if (answers[ref & ~1] === undefined) this.sync();
+    const answer = answers[ref] ?? answers[ref & ~1]?.asStale();
+    if (answer === undefined) return this.closed ?? this.#crash('a result is missing');
+    answers[ref] = answer;
+    return answer;
+  }
+
+  view({ keys, results, rest }: ViewJson): View {
+    if (keys) this.#index = new Map(keys.map((key, at) => [key, at]));
+    const index = this.#index;
+    const answers = results.map((ref) => (ref === UNKNOWN ? undefined : this.answer(ref)));
+    return { index, answers, rest: rest === UNKNOWN ? LOADING : this.answer(rest) };
+  }
+
+  wake(): void {
+    this.#receive('wake');
+  }
+
+  /** Learns what a command has changed. */
+  sync(): void {
+    this.#receive('report');
+  }
+
+  #receive(how: 'wake' | 'report'): void {
+    if (this.closed) return;
+    try {
+      const json = native[how](this.#handle);
+      if (json !== null) this.#apply(JSON.parse(json));
+    } catch (panic) {
+      this.#crash(panic);
+    }
+  }
+
+  #apply(report: Report): void {
+    const scopes = report.errors.map(({ ticket }) => this.#waiters.get(ticket ?? -1)?.scope);
+    for (const [id, json] of report.defined) {
+      // Filling the odd place too keeps the array dense.
+      this.#answers[2 * id - 1] ??= undefined;
+      this.#answers[2 * id] = new Answer(JSON.parse(json));
+    }
+    for (const [ticket, what] of report.settled) {
+      this.#settle(ticket, typeof what === 'number' ? this.answer(what) : what && this.view(what));
+    }
+    for (const id of report.released) this.#answers.fill(undefined, 2 * id, 2 * id + 2);
+    this.#host.hear(report, scopes);
+    if (this.#retiredWith) this.retire(this.#retiredWith);
+  }
+
+  #settle(ticket: number, settlement: Answer | View | null): void {
+    const waiter = this.#waiters.get(ticket);
+    if (waiter === undefined) return;
+    this.#waiters.delete(ticket);
+    waiter.resolve(settlement);
+    if (waiter.isAwaited && --this.#awaited === 0) setAwaited(this, false);
+  }
+
+  /** Closes as soon as nobody waits for it. */
+  retire(answer: Answer): void {
+    this.#retiredWith = answer;
+    if (this.#awaited === 0) this.close(answer);
+  }
+
+  /** Cancels everything, and gives `answer` to all who wait. */
+  close(answer: Answer): void {
+    if (this.closed) return;
+    this.closed = answer;
+    this.#stop();
+    this.#answers.length = 0;
+    for (const ticket of this.#waiters.keys()) this.#settle(ticket, answer);
+  }
+
+  /** After a panic the native state cannot be trusted, so all of it is dropped. */
+  #crash(panic: unknown): Answer {
+    const cause = (panic as Error | undefined)?.message ?? panic;
+    const answer = Answer.failed({ code: 'INTERNAL', message: `internal error: ${cause}` });
+    this.close(answer);
+    this.#host.crashed(answer);
+    return answer;
+  }
+}

@@ -1,0 +1,25 @@
+import type * as Public from 'halyard-flags';
+
+export class FlagsRequestError extends Error implements Public.FlagsRequestError {
+  override readonly name = 'FlagsRequestError';
+  readonly code: Public.FlagErrorCode;
+  readonly status: number | null;
+  readonly retryable: boolean;
+  declare readonly requestId?: string;
+
+  constructor(message: string, details: Omit<Public.FlagsFailure, 'message'>) {
+    super(message);
+    this.code = details.code;
+    this.status = details.status;
+    this.retryable = details.retryable;
+    if (details.requestId !== undefined) this.requestId = details.requestId;
+  }
+}
+
+/** Runs the application's code. Whatever it throws or rejects with changes nothing here. */
+export function shielded(callback: () => unknown): void {
+  try {
+    const returned = callback() as Partial<PromiseLike<unknown>> | undefined;
+    returned?.then?.(undefined, () => {});
+  } catch {}
+}

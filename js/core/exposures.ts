@@ -1,0 +1,36 @@
+import type { Exposure } from 'halyard-flags';
+import type { Answer } from './answer';
+import { type EncodedUser, encode } from './encode';
+import type { Engine } from './engine';
+import { shielded } from './errors';
+import { native } from './native';
+import type { Options } from './options';
+
+export function wantsExposures(options: Options): boolean {
+  return options.onExposure !== undefined;
+}
+
+/** Reports that the application was given `answer`, unless that is known or it is no flag's value. */
+export function expose(
+  engine: Engine,
+  options: Options,
+  key: string,
+  user: EncodedUser,
+  answer: Answer,
+): void {
+  if (!answer.hasValue || answer.result.reason === 'OVERRIDE') return;
+  const { value, variant, enabled } = answer.result;
+  shielded(() => {
+    answer.fingerprint ??= native.fingerprint(JSON.stringify([value, variant, enabled]));
+    const end = encode(key, user) as number;
+    if (!engine.isNewExposure(end, answer.fingerprint)) return;
+    const exposure = {
+      key,
+      value,
+      variant,
+      enabled,
+      user: engine.command<Exposure['user']>('user', end) ?? {},
+    };
+    return options.onExposure?.(exposure);
+  });
+}

@@ -1,0 +1,341 @@
+// The public manager: reads, overrides and subscribers, over a session.
+import type * as Public from 'halyard-flags';
+import { Answer, type Defaults, isOn } from './answer';
+import * as check from './checks';
+import { capture, EncodedUser, encode, isKey, Refusal, refuseKey } from './encode';
+import { type View, viewOf, type Waiter } from './engine';
+import { shielded } from './errors';
+import { expose, wantsExposures } from './exposures';
+import type { ResultRef, ViewJson } from './native';
+import { currentScope } from './observer';
+import { DEFAULT_API_URL, lifetimes } from './options';
+import { Session } from './session';
+import { type Lens, UserFlags } from './user-flags';
+
+type User = Public.UserContext;
+type Result = Public.FlagResult;
+
+export interface Problem {
+  flag: string | null;
+  line: number;
+  column: number;
+  cause: string;
+}
+
+/** Every problem of the rules in force, for the `halyard` command. */
+export let problemsOf: (manager: ServerFlagsManager) => Problem[];
+
+const NOTHING: ReadonlyMap<string, never> = new Map<string, never>();
+const NO_STATS: Public.FlagsStats = {
+  hits: 0,
+  staleHits: 0,
+  misses: 0,
+  deduplicated: 0,
+  requests: 0,
+  failures: 0,
+  evictions: 0,
+  cacheSize: 0,
+  inFlight: 0,
+};
+
+export class ServerFlagsManager implements Public.ServerFlagsManager {
+  readonly #session: Session;
+  readonly #listeners = new Set<() => void>();
+  /** Replaced and never changed, since each `UserFlags` keeps the one that it was made with. */
+  #overrides: ReadonlyMap<string, Answer> = NOTHING;
+  #defaults: Defaults = NOTHING;
+  #exposes = false;
+  /** Nothing stands between a read and the engine. */
+  #isPlain = false;
+  #snapshot: Public.FlagsSnapshot | undefined;
+  #hasNews = false;
+  #lastStats = NO_STATS;
+
+  static {
+    problemsOf = (manager) => manager.#session.engine.command('problems') ?? [];
+  }
+
+  constructor(options: { config: Public.FlagsConfig }) {
+    this.#session = new Session(options?.config, () => this.#changed());
+    this.#adjust();
+  }
+
+  getFlag(key: string, user?: User): Promise<Result> {
+    if (this.#exposes) return this.#getFlagExposed(key, this.#subject(user));
+    const outcome = this.#read(key, user, 1);
+    return outcome instanceof Answer ? outcome.promise : this.#share(outcome, key);
+  }
+
+  getFlags<K extends string>(keys: readonly K[], user?: User): Promise<Record<K, Result>> {
+    const subject = this.#subject(user) as User;
+    const entries = (Array.isArray(keys) ? keys : []).map(async (key) => {
+      return [String(key), await this.getFlag(key, subject)];
+    });
+    return Promise.all(entries).then(Object.fromEntries);
+  }
+
+  isEnabled(key: string, user?: User): Public.FlagState {
+    return this.#readNow(key, user, undefined).state;
+  }
+
+  isOn(key: string, user?: User): boolean {
+    return this.#readNow(key, user, undefined).result.enabled;
+  }
+
+  getValue<T>(key: string, fallback?: T, user?: User): T {
+    return this.#readNow(key, user, fallback).valueOr(fallback) as T;
+  }
+
+  async forUser(user?: User): Promise<UserFlags> {
+    const subject = this.#subject(user);
+    let found: Answer | View | null | undefined = this.#session.inactive;
+    if (subject instanceof Refusal) found ??= Answer.failed(subject);
+    if (found === undefined) {
+      const { engine } = this.#session;
+      const outcome = engine.command<number | ViewJson>('readAll', encode('', subject) as number);
+      if (typeof outcome === 'number') {
+        found = await this.#scoped(engine.waiter(outcome)).promise;
+      } else {
+        found = outcome ? engine.view(outcome) : engine.closed;
+        if (this.#session.options.waitUntil) engine.sync();
+      }
+    }
+    const exposed = (key: string, answer: Answer): void => this.#expose(key, subject, answer);
+    const view = found instanceof Answer ? viewOf(found) : (found as View);
+    return new UserFlags(view, this.#lens(), this.#exposes ? exposed : undefined);
+  }
+
+  async fetchAllFlags(user?: User, options?: { force?: boolean }): Promise<void> {
+    if (!this.#session.inactive || options?.force) await this.#session.run('fetchAll', '', user);
+  }
+
+  async refresh(forceClear?: boolean, options?: { force?: boolean }): Promise<void> {
+    if (!this.#session.inactive || options?.force)
+      await this.#session.run({ refresh: !!forceClear });
+    else if (forceClear) await this.invalidate();
+  }
+
+  async invalidate(target?: { key?: string; user?: User }): Promise<void> {
+    const { key, user } = target ?? {};
+    // Nothing is cached under a key that is not valid.
+    if (key === undefined || isKey(key)) await this.#session.run('invalidate', key, user);
+  }
+
+  updateUser(user: User): void {
+    this.#session.update({ user }, true);
+    this.#notify();
+  }
+
+  updateConfig(config: Public.FlagsConfig): void {
+    this.#session.update(config, false);
+    this.#adjust();
+    this.#notify();
+  }
+
+  setOverride(key: string, result: Partial<Result> | null): void {
+    const refusal = refuseKey(key);
+    if (refusal) throw new TypeError(`setOverride: ${refusal.message}`);
+    const overrides = new Map(this.#overrides);
+    if (result === null) {
+      if (!overrides.delete(key)) return;
+    } else if (check.isRecord(result)) {
+      const given: Partial<Result> = JSON.parse(check.json(result, 'result'));
+      const {
+        value = given.enabled ?? false,
+        enabled = isOn(value),
+        payload = null,
+        variant,
+      } = given;
+      const fields = { enabled, value, payload, reason: 'OVERRIDE' };
+      overrides.set(key, new Answer(variant === undefined ? fields : { ...fields, variant }));
+    } else {
+      throw new TypeError(`setOverride: expected a result or null, received a ${typeof result}`);
+    }
+    if (!this.#session.isDestroyed) this.#overrides = overrides;
+    this.#adjust();
+    this.#notify();
+  }
+
+  waitForInit(): Promise<void> {
+    return this.#session.waitForInit();
+  }
+
+  isReady(): boolean {
+    return this.#session.isReady;
+  }
+
+  flush(): Promise<void> {
+    return this.#session.run('flush');
+  }
+
+  destroy(): void {
+    this.#lastStats = { ...this.stats(), cacheSize: 0, inFlight: 0 };
+    this.#session.destroy();
+    this.#listeners.clear();
+    this.#overrides = NOTHING;
+    this.#snapshot = undefined;
+    this.#adjust();
+  }
+
+  [Symbol.dispose](): void {
+    this.destroy();
+  }
+
+  getMemoryFlags(): Record<string, Result> {
+    const { engine, inactive } = this.#session;
+    const memory = inactive ? undefined : engine.command<ViewJson>('memory');
+    const view = memory && engine.view(memory);
+    const known = [...(view?.index ?? [])].flatMap(([key, at]) => {
+      const answer = view?.answers[at];
+      return answer ? [[key, answer] as const] : [];
+    });
+    const all = [...known, ...this.#overrides];
+    return Object.fromEntries(
+      all.map(([key, answer]) => [key, answer.forKey(key, this.#defaults).result]),
+    );
+  }
+
+  readonly getSnapshot = (): Public.FlagsSnapshot => {
+    this.#snapshot ??= Object.freeze({
+      flags: Object.freeze(this.getMemoryFlags()),
+      isReady: this.isReady(),
+      lastError: this.getLastError(),
+    });
+    return this.#snapshot;
+  };
+
+  readonly subscribe = (listener: () => void): (() => void) => {
+    const scope = currentScope();
+    const scoped = (): unknown => scope.runInAsyncScope(listener);
+    this.#listeners.add(scoped);
+    return () => void this.#listeners.delete(scoped);
+  };
+
+  getLastError(): Public.FlagsFailure | null {
+    return this.#session.lastError;
+  }
+
+  explain(key: string, user?: User): Public.FlagExplanation {
+    const { engine, inactive } = this.#session;
+    const override = this.#overrides.get(key);
+    const end = refuseKey(key) ?? encode(key, user);
+    type Found = Omit<Public.FlagExplanation, 'result'> & { result: ResultRef | null };
+    let answer = override ?? inactive ?? (typeof end === 'number' ? undefined : Answer.failed(end));
+    const found = answer ? undefined : engine.command<Found>('explain', end as number);
+    if (typeof found?.result === 'number') answer = engine.answer(found.result);
+    const result = answer?.forKey(key, this.#defaults).result ?? null;
+    return { source: override ? 'override' : 'none', age: null, ...found, result };
+  }
+
+  stats(): Public.FlagsStats {
+    return this.#session.engine.command('stats') ?? { ...this.#lastStats };
+  }
+
+  getDevtoolsConfig(): Public.DevtoolsConfig {
+    const { options, engine } = this.#session;
+    const user = options.user && engine.command<Public.Exposure['user']>('user');
+    const { email = null, organizationId = null, teamId = null, userId = null } = user ?? {};
+    return {
+      apiUrl: options.clientId === undefined ? null : (options.apiUrl ?? DEFAULT_API_URL),
+      autoFetch: options.autoFetch ?? false,
+      cacheSize: this.stats().cacheSize,
+      ...lifetimes(options),
+      clientId: options.clientId ?? null,
+      defaults: Object.fromEntries([...this.#defaults].map(([key, { value }]) => [key, value])),
+      disabled: options.disabled ?? false,
+      environment: options.environment ?? null,
+      isPending: options.isPending ?? false,
+      skipStorage: true,
+      user: user ? { email, organizationId, teamId, userId } : null,
+    };
+  }
+
+  #read(key: string, user: unknown, canWait: 0 | 1): Answer | Waiter {
+    const outcome =
+      (this.#isPlain ? undefined : this.#intercept(key)) ?? this.#ask(key, user, canWait);
+    return outcome instanceof Answer && !outcome.hasValue
+      ? outcome.forKey(key, this.#defaults)
+      : outcome;
+  }
+
+  #intercept(key: string): Answer | undefined {
+    return this.#overrides.get(key) ?? this.#session.inactive;
+  }
+
+  #ask(key: string, user: unknown, canWait: 0 | 1): Answer | Waiter {
+    const { engine } = this.#session;
+    const end = refuseKey(key) ?? encode(key, user);
+    return typeof end === 'number' ? engine.read(end, canWait) : Answer.failed(end);
+  }
+
+  #readNow(key: string, user: unknown, fallback: unknown): Answer {
+    if (!this.#exposes) return this.#read(key, user, 0) as Answer;
+    const subject = this.#subject(user);
+    const answer = this.#read(key, subject, 0) as Answer;
+    if (answer.suits(fallback)) this.#expose(key, subject, answer);
+    return answer;
+  }
+
+  #getFlagExposed(key: string, subject: EncodedUser | Refusal): Promise<Result> {
+    const exposed = (answer: Answer): Result => {
+      this.#expose(key, subject, answer);
+      return answer.forKey(key, this.#defaults).result;
+    };
+    const outcome = this.#read(key, subject, 1);
+    if (!(outcome instanceof Answer))
+      return (this.#scoped(outcome).promise as Promise<Answer>).then(exposed);
+    exposed(outcome);
+    return outcome.promise;
+  }
+
+  /** The promise of a read that waits. Identical reads get the same one. */
+  #share(waiter: Waiter, key: string): Promise<Result> {
+    waiter.result ??= this.#scoped(waiter).promise.then((answer) => {
+      return (answer as Answer).forKey(key, this.#defaults).result;
+    });
+    return waiter.result as Promise<Result>;
+  }
+
+  #scoped(waiter: Waiter): Waiter {
+    waiter.scope ??= this.#session.observer.scope && currentScope();
+    return waiter;
+  }
+
+  /** The user of this call, fixed now. */
+  #subject(user: unknown): EncodedUser | Refusal {
+    if (user === undefined || user === null) return this.#session.user;
+    return user instanceof EncodedUser ? user : capture(user);
+  }
+
+  #expose(key: string, subject: EncodedUser | Refusal, answer: Answer): void {
+    const { engine, options } = this.#session;
+    if (subject instanceof EncodedUser) expose(engine, options, key, subject, answer);
+  }
+
+  #lens(): Lens {
+    return { overrides: this.#overrides, defaults: this.#defaults };
+  }
+
+  #adjust(): void {
+    const { options, inactive } = this.#session;
+    this.#defaults = options.defaults ?? NOTHING;
+    this.#exposes = wantsExposures(options);
+    this.#isPlain = !inactive && this.#overrides.size === 0;
+  }
+
+  /** The engine reports from inside reads too, where the application's code must not run. */
+  #changed(): void {
+    this.#snapshot = undefined;
+    if (this.#hasNews || this.#listeners.size === 0) return;
+    this.#hasNews = true;
+    Promise.resolve().then(() => this.#hasNews && this.#notify());
+  }
+
+  #notify(): void {
+    this.#snapshot = undefined;
+    this.#hasNews = false;
+    for (const listener of [...this.#listeners]) {
+      if (this.#listeners.has(listener)) shielded(listener);
+    }
+  }
+}

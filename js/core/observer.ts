@@ -1,0 +1,72 @@
+// Telling the application about requests and failures.
+import { AsyncResource } from 'node:async_hooks';
+import { channel } from 'node:diagnostics_channel';
+import type { FlagsConfig, FlagsFailure } from 'halyard-flags';
+import { FlagsRequestError, shielded } from './errors';
+import type { Exchange } from './native';
+
+const requests = channel('halyard:request');
+const errors = channel('halyard:error');
+
+const QUIET_FOR = 60_000;
+const MAX_WARNINGS = 20;
+const warned = new Set<string>();
+let warnedSince = 0;
+
+/**
+ * Prints a warning at most once a minute for its topic. The memory is the process's, so that a
+ * manager for each request does not print one for each request.
+ */
+export function warnOnce(topic: string, message: string): void {
+  if (Date.now() - warnedSince > QUIET_FOR) {
+    warned.clear();
+    warnedSince = Date.now();
+  }
+  if (warned.has(topic) || warned.size >= MAX_WARNINGS) return;
+  warned.add(topic);
+  console.warn(`[halyard] ${message}`);
+}
+
+/** The caller's async context, for a callback that the I/O thread will cause. */
+export function currentScope(): AsyncResource {
+  return new AsyncResource('halyard', { requireManualDestroy: true });
+}
+
+export class Observer {
+  /** Where the callbacks were given; `undefined` if there are none. */
+  readonly scope: AsyncResource | undefined;
+  readonly #options: Pick<FlagsConfig, 'onError' | 'logger' | 'debug'>;
+
+  constructor({ onError, logger, debug }: Pick<FlagsConfig, 'onError' | 'logger' | 'debug'>) {
+    this.#options = { onError, logger: logger ?? (debug ? console : undefined) };
+    this.scope = onError || logger ? currentScope() : undefined;
+  }
+
+  request(exchange: Exchange): void {
+    if (requests.hasSubscribers) requests.publish(exchange);
+    const { logger } = this.#options;
+    if (logger) this.#call(() => logger.debug('[halyard] request', { ...exchange }));
+  }
+
+  /** `first` is false for a failure that only continues an outage. */
+  failure(failure: FlagsFailure, first: boolean, scope?: AsyncResource): void {
+    const { onError, logger } = this.#options;
+    const { message, ...details } = failure;
+    if (onError || errors.hasSubscribers) {
+      const error = new FlagsRequestError(message, details);
+      errors.publish({ error });
+      if (onError) this.#call(() => onError(error), scope);
+    }
+    if (logger) this.#call(() => logger.error(`[halyard] ${message}`, details), scope);
+    if (onError || logger || !first) return;
+    const topic =
+      failure.code === 'INVALID_RULES' || message.startsWith('Redis') ? message : 'outage';
+    shielded(() =>
+      warnOnce(topic, `${failure.code}: ${message}. Give onError or logger to see every failure.`),
+    );
+  }
+
+  #call(callback: () => unknown, scope = this.scope): void {
+    shielded(() => (scope ? scope.runInAsyncScope(callback) : callback()));
+  }
+}

@@ -1,0 +1,48 @@
+// The one channel by which the I/O thread wakes this copy of the front.
+import { buffer } from './encode';
+import { native } from './native';
+
+export interface Listener {
+  /** Takes in its mail. It must not throw. */
+  wake(): void;
+}
+
+const listeners = new Map<number, WeakRef<Listener>>();
+const awaited = new Set<Listener>();
+let lastToken = 0;
+
+export const port: number = native.openPort(buffer, () => {
+  for (const token of native.takeRung(port)) listeners.get(token)?.deref()?.wake();
+});
+
+const abandoned = new FinalizationRegistry<() => void>((close) => close());
+
+/** The token by which native code will ring for a listener. */
+export function nextToken(): number {
+  do lastToken = (lastToken + 1) >>> 0;
+  while (listeners.has(lastToken));
+  return lastToken;
+}
+
+/**
+ * Wakes `listener` when `token` is rung. Nothing here keeps it from being collected, which calls
+ * `close`; so `close` must not refer to it. Returns a function that closes it at once.
+ */
+export function listen(token: number, listener: Listener, close: () => void): () => void {
+  const stop = (): void => {
+    listeners.delete(token);
+    abandoned.unregister(stop);
+    close();
+  };
+  listeners.set(token, new WeakRef(listener));
+  abandoned.register(listener, stop, stop);
+  return stop;
+}
+
+/** While a caller awaits a listener, it is not collected and the process stays alive. */
+export function setAwaited(listener: Listener, isAwaited: boolean): void {
+  const wasHeld = awaited.size > 0;
+  if (isAwaited) awaited.add(listener);
+  else awaited.delete(listener);
+  if (wasHeld !== awaited.size > 0) native.holdPort(port, !wasHeld);
+}

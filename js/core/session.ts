@@ -1,0 +1,177 @@
+// A manager's options and the engine that serves them, through changes, panics and the end.
+import type { AsyncResource } from 'node:async_hooks';
+import type { FlagsFailure } from 'halyard-flags';
+import { type Answer, DESTROYED, DISABLED, PENDING } from './answer';
+import { capture, type EncodedUser, encode } from './encode';
+import { Engine, type Host } from './engine';
+import { shielded } from './errors';
+import type { Report } from './native';
+import { currentScope, Observer } from './observer';
+import { checkOptions, foundation, isActive, type Options, settings } from './options';
+
+const NOBODY = capture({}) as EncodedUser;
+const SETTLED = Promise.resolve();
+
+export class Session implements Host {
+  options: Options;
+  observer: Observer;
+  isDestroyed = false;
+  #engine: Engine;
+  #foundation: string;
+  /** Engines of earlier options, which still answer the reads that they took. */
+  #retired: Engine[] = [];
+  /** The ticket of an init that has not ended. */
+  #init: number | undefined;
+  #started = false;
+  /** A manager that was ready stays so while another source starts. */
+  #wasReady = false;
+  #crash: FlagsFailure | undefined;
+  readonly #changed: () => void;
+
+  constructor(config: unknown, changed: () => void) {
+    this.options = checkOptions(config);
+    this.observer = new Observer(this.options);
+    this.#changed = changed;
+    this.#foundation = JSON.stringify(foundation(this.options));
+    this.#engine = this.#build(this.options, this.#foundation);
+    this.#start();
+  }
+
+  /** After a panic the next use gets a new engine, so that one that panics again cannot spin. */
+  get engine(): Engine {
+    if (this.#engine.closed !== undefined && !this.isDestroyed) {
+      this.#engine = this.#build(this.options, this.#foundation);
+      this.#start();
+    }
+    return this.#engine;
+  }
+
+  get user(): EncodedUser {
+    return this.options.user ?? NOBODY;
+  }
+
+  /** What every read gives, if the manager is not in use. */
+  get inactive(): Answer | undefined {
+    if (this.isDestroyed) return DESTROYED;
+    return this.options.disabled ? DISABLED : this.options.isPending ? PENDING : undefined;
+  }
+
+  get isReady(): boolean {
+    return this.#wasReady || this.#init === undefined;
+  }
+
+  get lastError(): FlagsFailure | null {
+    return this.engine.command<FlagsFailure | null>('lastError') ?? this.#crash ?? null;
+  }
+
+  waitForInit(): Promise<void> {
+    return this.#wait(this.#init);
+  }
+
+  /** Runs a command that answers with a ticket, and waits for that. */
+  run(command: string | object, key = '', user?: unknown): Promise<void> {
+    const { engine } = this;
+    const end = encode(key, user);
+    const done =
+      typeof end === 'number' ? this.#wait(engine.command(command, end), engine) : SETTLED;
+    engine.sync();
+    return done;
+  }
+
+  /** `refresh` reloads the default user's flags even if nothing that they depend on changed. */
+  update(config: unknown, refresh: boolean): void {
+    const options = checkOptions(config, this.options);
+    const base = JSON.stringify(foundation(options));
+    if (this.isDestroyed) return;
+    const [old, oldEngine, oldUser] = [this.options, this.engine, this.user.bytes];
+    const isNew = base !== this.#foundation;
+    if (isNew) this.#engine = this.#build(options, base, oldEngine);
+    this.options = options;
+    this.#foundation = base;
+    if (
+      old.onError !== options.onError ||
+      old.logger !== options.logger ||
+      old.debug !== options.debug
+    ) {
+      this.observer = new Observer(options);
+    }
+    if (isNew) {
+      oldEngine.retire(DESTROYED);
+      this.#retired = [...this.#retired, oldEngine].filter((engine) => !engine.closed);
+      this.#start();
+    } else {
+      this.#engine.command({ configure: settings(options) }, encode('', this.user) as number);
+    }
+    const isOtherUser = Buffer.compare(oldUser, this.user.bytes) !== 0;
+    const startsFetching = !isActive(old) || (options.autoFetch === true && !old.autoFetch);
+    if (isActive(options) && (refresh || isNew || isOtherUser || startsFetching)) {
+      this.#engine.command({ warmUp: true });
+    }
+    this.#engine.sync();
+  }
+
+  destroy(): void {
+    this.isDestroyed = true;
+    this.#init = undefined;
+    for (const engine of [this.#engine, ...this.#retired.splice(0)]) engine.close(DESTROYED);
+  }
+
+  hear(report: Report, scopes: (AsyncResource | undefined)[]): void {
+    if (this.#init !== undefined && !this.#engine.isWaiting(this.#init)) this.#init = undefined;
+    if (report.defined.length > 0 || report.settled.length > 0) this.#crash = undefined;
+    if (report.changed) this.#changed();
+    if (report.background) this.background();
+    if (report.exchanges.length + report.errors.length === 0) return;
+    // Not now: the application's code must not run inside a read, nor inside the constructor.
+    SETTLED.then(() => {
+      for (const exchange of report.exchanges) this.observer.request(exchange);
+      report.errors.forEach(({ failure, first }, at) => {
+        this.observer.failure(failure, first, scopes[at]);
+      });
+    });
+  }
+
+  background(): void {
+    const { waitUntil } = this.options;
+    if (waitUntil) shielded(() => waitUntil(this.#wait(this.#engine.command('flush'))));
+  }
+
+  crashed({ result }: Answer): void {
+    const failure = {
+      code: 'INTERNAL',
+      message: '',
+      ...result.error,
+      status: null,
+      retryable: true,
+    } as const;
+    this.#crash = failure;
+    if (this.#engine.closed) this.#init = undefined;
+    this.#changed();
+    SETTLED.then(() => this.observer.failure(failure, true));
+  }
+
+  #build(options: Options, base: string, replaces?: Engine): Engine {
+    const config = `${base.slice(0, -1)},"settings":${JSON.stringify(settings(options))}}`;
+    try {
+      return new Engine(config, options.user ?? NOBODY, this, replaces);
+    } catch (error) {
+      const { code, message } = error as NodeJS.ErrnoException;
+      throw code === 'InvalidArg' ? new TypeError(message) : error;
+    }
+  }
+
+  #start(): void {
+    this.#wasReady = this.#started && this.isReady;
+    this.#started = true;
+    this.#init = this.#engine.command<number | null>('start') ?? undefined;
+    if (this.#init !== undefined) this.#engine.waiter(this.#init, false);
+    this.#engine.sync();
+  }
+
+  #wait(ticket: number | null | undefined, engine = this.#engine): Promise<void> {
+    if (typeof ticket !== 'number') return SETTLED;
+    const waiter = engine.waiter(ticket);
+    waiter.scope ??= this.observer.scope && currentScope();
+    return waiter.promise.then(() => {});
+  }
+}

@@ -1,0 +1,68 @@
+import type * as Public from 'halyard-flags';
+import { Answer, type Defaults } from './answer';
+import { refuseKey } from './encode';
+import type { View } from './engine';
+
+/** What a view is read through. None of it changes afterwards. */
+export interface Lens {
+  readonly overrides: ReadonlyMap<string, Answer>;
+  readonly defaults: Defaults;
+}
+
+export class UserFlags implements Public.UserFlags {
+  readonly #view: View;
+  readonly #lens: Lens;
+  readonly #expose: ((key: string, answer: Answer) => void) | undefined;
+
+  constructor(view: View, lens: Lens, expose?: (key: string, answer: Answer) => void) {
+    this.#view = view;
+    this.#lens = lens;
+    this.#expose = expose;
+    Object.freeze(this);
+  }
+
+  isOn(key: string): boolean {
+    return this.getFlag(key).enabled;
+  }
+
+  getFlag(key: string): Public.FlagResult {
+    const answer = this.#answer(key);
+    this.#expose?.(key, answer);
+    return answer.result;
+  }
+
+  getValue<T>(key: string, fallback?: T): T {
+    const answer = this.#answer(key);
+    if (answer.suits(fallback)) this.#expose?.(key, answer);
+    return answer.valueOr(fallback) as T;
+  }
+
+  getVariant<T extends string>(key: string, fallback: T, allowed?: readonly T[]): T {
+    const answer = this.#answer(key);
+    const { enabled, variant, value } = answer.result;
+    const name = (variant ?? value) as T;
+    const isAllowed = !Array.isArray(allowed) || allowed.includes(name);
+    const isUsable = (enabled || variant !== undefined) && typeof name === 'string';
+    if (!answer.hasValue || !isUsable || !isAllowed) return fallback;
+    this.#expose?.(key, answer);
+    return name;
+  }
+
+  getPayload<T>(key: string, fallback: T | null = null): T {
+    return (this.getFlag(key).payload ?? fallback) as T;
+  }
+
+  pick<K extends string>(keys: readonly K[]): Record<K, Public.FlagResult> {
+    const entries = (Array.isArray(keys) ? keys : []).map((key) => [key, this.#answer(key).result]);
+    return Object.fromEntries(entries);
+  }
+
+  #answer(key: string): Answer {
+    const { index, answers, rest } = this.#view;
+    const { overrides, defaults } = this.#lens;
+    const answer = overrides.get(key) ?? answers[index.get(key) ?? answers.length];
+    if (answer) return answer.forKey(key, defaults);
+    const refusal = refuseKey(key);
+    return (refusal ? Answer.failed(refusal) : rest).forKey(key, defaults);
+  }
+}

@@ -1,0 +1,19 @@
+import type * as Public from 'halyard-flags';
+import { FlagsRequestError } from './core/errors';
+import { ServerFlagsManager } from './core/manager';
+
+function createServerFlagsManager(config: Public.FlagsConfig): ServerFlagsManager {
+  return new ServerFlagsManager({ config });
+}
+
+function defineFlags<F>(flags: F): F {
+  return flags;
+}
+
+export {
+  createServerFlagsManager,
+  createServerFlagsManager as createFlagsManager,
+  defineFlags,
+  FlagsRequestError,
+  ServerFlagsManager,
+};
