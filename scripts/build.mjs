@@ -51,6 +51,7 @@ async function buildFront() {
 
   const entries = Object.keys(manifest.exports).filter((path) => /^\.\/\w+$/.test(path));
   for (const name of entries.map((path) => path.slice(2))) {
+    if (!existsSync(`js/${name}.ts`) && !existsSync(`js/${name}/index.ts`)) continue;
     await Promise.all([bundle(name, 'cjs'), bundle(name, 'esm')]);
     const types = existsSync(`js/${name}.ts`) ? name : `${name}/index`;
     for (const extension of ['d.ts', 'd.mts']) {
