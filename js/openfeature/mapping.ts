@@ -1,0 +1,64 @@
+// OpenFeature's contexts to users, and results to OpenFeature's details.
+import { ErrorCode, type EvaluationContext, type ResolutionDetails } from '@openfeature/server-sdk';
+import type { FlagErrorCode, FlagResult, UserContext } from 'halyard-flags';
+
+/** Any other reason is OpenFeature's already, or the service's own. */
+const REASONS = new Map([
+  ['USER_RULE_MATCH', 'TARGETING_MATCH'],
+  ['TARGET_GROUP_MATCH', 'TARGETING_MATCH'],
+  ['MULTIVARIANT_EVALUATED', 'SPLIT'],
+  ['ROLLOUT_ENABLED', 'SPLIT'],
+  ['ROLLOUT_DISABLED', 'SPLIT'],
+  ['BOOLEAN_DEFAULT', 'DEFAULT'],
+  ['DEPENDENCY_NOT_SATISFIED', 'DEFAULT'],
+  ['OVERRIDE', 'STATIC'],
+]);
+
+const CODES: Partial<Record<FlagErrorCode, ErrorCode>> = {
+  INVALID_CONTEXT: ErrorCode.INVALID_CONTEXT,
+  INVALID_RESPONSE: ErrorCode.PARSE_ERROR,
+  INVALID_RULES: ErrorCode.PARSE_ERROR,
+  DESTROYED: ErrorCode.PROVIDER_FATAL,
+};
+
+/** An empty context stands for the manager's default user. */
+export function toUser(context: EvaluationContext): UserContext | undefined {
+  if (Object.keys(context).length === 0) return undefined;
+  const { targetingKey, userId, email, organizationId, teamId, anonymousId, ...properties } =
+    context;
+  const fields = { userId: targetingKey || userId, email, organizationId, teamId, anonymousId };
+  // The manager refuses a field of the wrong type, with INVALID_CONTEXT.
+  return { ...fields, properties } as UserContext;
+}
+
+export function toDetails<T>(result: FlagResult, type: string, fallback: T): ResolutionDetails<T> {
+  const { enabled, value, variant, reason, error } = result;
+  const failed = (errorCode: ErrorCode, errorMessage: string): ResolutionDetails<T> => {
+    return { value: fallback, reason: 'ERROR', errorCode, errorMessage };
+  };
+  if (error) {
+    return failed(CODES[error.code] ?? ErrorCode.GENERAL, `${error.code}: ${error.message}`);
+  }
+  if (reason === 'NOT_FOUND') return failed(ErrorCode.FLAG_NOT_FOUND, 'there is no such flag');
+  if (reason === 'SESSION_PENDING') {
+    return failed(ErrorCode.PROVIDER_NOT_READY, 'the manager is pending');
+  }
+
+  const details = {
+    reason: result.stale ? 'STALE' : (REASONS.get(reason) ?? reason),
+    flagMetadata: { sourceReason: reason },
+  };
+  if (value !== null && typeof value === type) {
+    // A flag that was killed keeps its default as its value, and that may be `true`.
+    const served = (type === 'boolean' ? enabled && value : value) as T;
+    return { ...details, value: served, ...(variant === undefined ? {} : { variant }) };
+  }
+  // `false` and `null` are how a flag of any type is off.
+  if (value === false || value === null) {
+    return { ...details, value: type === 'boolean' ? (false as T) : fallback };
+  }
+  return failed(
+    ErrorCode.TYPE_MISMATCH,
+    `the flag's value is of type ${typeof value}, not ${type}`,
+  );
+}
