@@ -157,12 +157,25 @@ type Widen<T> = T extends boolean
     : T extends number
       ? number
       : T extends null | undefined
-        ? unknown
+        ? null
         : T extends readonly (infer Item)[]
           ? readonly ([Item] extends [never] ? unknown : Widen<Item>)[]
           : { readonly [K in keyof T]: Widen<T[K]> };
 
-type ValueOf<Entry> = Widen<Entry extends { defaultValue: infer T } ? T : Entry>;
+type Served<Rule> = Rule extends { variants: readonly (infer Variant)[] }
+  ? Variant extends { value: infer T }
+    ? T
+    : string
+  : Rule extends { value: infer T }
+    ? T
+    : never;
+
+/** Every type that an entry can give: its default's, and its rules'. */
+type ValueOf<Entry> = Widen<
+  Entry extends { defaultValue: infer T }
+    ? T | (Entry extends { rules: readonly (infer Rule)[] } ? Served<Rule> : never)
+    : Entry
+>;
 
 declare const values: unique symbol;
 
@@ -213,7 +226,7 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   user?: UserContext | undefined;
   environment?: string | undefined;
   /** The value of a flag that is unknown or failed. It also types keys and values. */
-  defaults?: Defaults | undefined;
+  defaults?: Defaults | NoInfer<Partial<Defaults>> | undefined;
 
   /** Past this age a read waits for the service. Default 60000. */
   cacheTtl?: number | undefined;
@@ -259,18 +272,22 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   skipStorage?: boolean | undefined;
 }
 
-/** Where keys are typed, only those keys; else `never`. */
-type TypedKey<V> = string extends keyof V ? never : FlagKey<V>;
-/** Where keys are not typed, any string; else `never`. */
-type AnyKey<V> = string extends keyof V ? string : never;
+/**
+ * A manager or a `UserFlags` whose keys are not typed. A conditional type could tell as well, but
+ * would keep a typed manager from being passed where a plain `ServerFlagsManager` is wanted.
+ */
+interface AnyKeys {
+  isOn: (key: string) => boolean;
+}
 
 /** One user's flags at one moment, so that a request sees one consistent set. */
-export interface UserFlags<V = FlagValues> {
+export interface UserFlags<out V = FlagValues> {
   isOn(key: FlagKey<V>): boolean;
   getFlag<K extends FlagKey<V>>(key: K): FlagResult<V[K]>;
   /** The fallback serves a flag that is unknown, failed, or of another JSON type. */
-  getValue<K extends TypedKey<V>>(key: K, fallback?: V[K]): V[K];
-  getValue<T = boolean>(key: AnyKey<V>, fallback?: T): T;
+  getValue<T = boolean>(this: AnyKeys, key: string, fallback?: T): T;
+  getValue<K extends FlagKey<V>>(key: K, fallback?: V[K]): V[K];
+  getValue<T = never>(key: FlagKey<V>, fallback?: NoInfer<T>): T;
   /** The variant's name, or else a value that is text; the fallback if off or not `allowed`. */
   getVariant<T extends string>(key: FlagKey<V>, fallback: T, allowed: readonly T[]): T;
   getVariant(key: FlagKey<V>, fallback: string): string;
@@ -334,7 +351,7 @@ export interface DevtoolsConfig {
 }
 
 /** Reads, refreshes and `waitForInit()` never throw, reject or hang. */
-export declare class ServerFlagsManager<V = FlagValues> {
+export declare class ServerFlagsManager<out V = FlagValues> {
   /** @throws {TypeError} naming the option that is wrong. */
   constructor(options: { config: FlagsConfig<V, V> });
 
@@ -355,8 +372,10 @@ export declare class ServerFlagsManager<V = FlagValues> {
    * Synchronous. The fallback (then `defaults[key]`, then `false`) serves a flag that is loading,
    * unknown, failed, or of another JSON type than the fallback.
    */
-  getValue<K extends TypedKey<V>>(key: K, fallback?: V[K], user?: UserContext): V[K];
-  getValue<T = boolean>(key: AnyKey<V>, fallback?: T, user?: UserContext): T;
+  getValue<T = boolean>(this: AnyKeys, key: string, fallback?: T, user?: UserContext): T;
+  getValue<K extends FlagKey<V>>(key: K, fallback?: V[K], user?: UserContext): V[K];
+  /** With typed keys, a type that is written out overrules the declared one. */
+  getValue<T = never>(key: FlagKey<V>, fallback?: NoInfer<T>, user?: UserContext): T;
 
   /** Asks the source for every flag of a user; with `force`, even while disabled or pending. */
   fetchAllFlags(user?: UserContext, options?: { force?: boolean }): Promise<void>;
