@@ -1,0 +1,21 @@
+import { createHash } from 'node:crypto';
+
+/**
+ * Answers with `json`, or with 304 if the client has it. The tag is a hash of the text, so one
+ * user's tag never confirms another's different flags.
+ */
+export function tagged(request: Request, json: string, more?: Record<string, string>): Response {
+  const etag = `"${createHash('sha256').update(json).digest('base64url').slice(0, 27)}"`;
+  const headers = { etag, 'cache-control': 'private, no-cache', ...more };
+  // A proxy that compresses makes the tag weak, and a cache may send several.
+  if (request.headers.get('if-none-match')?.includes(etag)) {
+    return new Response(null, { status: 304, headers });
+  }
+  return new Response(request.method === 'HEAD' ? null : json, {
+    headers: {
+      ...headers,
+      'content-type': 'application/json',
+      'x-content-type-options': 'nosniff',
+    },
+  });
+}
