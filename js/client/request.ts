@@ -1,0 +1,32 @@
+import type { ClientOptions, Snapshot } from './types.js';
+
+/**
+ * Asks the handler once, and gives `take` each snapshot of its answer: one, or a stream of them.
+ * `heard` is called at each sign of life.
+ */
+export async function request(
+  { url, headers: given, credentials }: ClientOptions,
+  wantsStream: boolean | undefined,
+  signal: AbortSignal,
+  heard: () => void,
+  take: (snapshot: Snapshot, isStream: boolean) => undefined,
+): Promise<undefined> {
+  const headers = new Headers(await (typeof given === 'function' ? given() : given));
+  headers.set('accept', `${wantsStream ? 'text/event-stream, ' : ''}application/json`);
+  // The browser's cache sends the ETag. A stream stays out of it, or other tabs would wait for it.
+  const cache = wantsStream ? 'no-store' : 'no-cache';
+  const response = await fetch(url as string, { headers, credentials, cache, signal });
+  if (!response.ok) throw new Error(`flags: HTTP ${response.status}`);
+  if (!response.headers.get('content-type')?.includes('event-stream')) {
+    return take(await response.json(), false);
+  }
+  const reader = (response.body as ReadableStream).pipeThrough(new TextDecoderStream()).getReader();
+  for (let rest = ''; ; ) {
+    const { done, value } = await reader.read();
+    if (done) return;
+    heard();
+    const lines = (rest + value).split('\n');
+    rest = lines.pop() as string;
+    for (const line of lines) if (line.startsWith('data:')) take(JSON.parse(line.slice(5)), true);
+  }
+}

@@ -1,0 +1,246 @@
+// The flags of one user, and when to ask for them again.
+import type { FlagResult, FlagValues } from 'halyard-flags';
+import { createReads, hasValue } from './reads.js';
+import { request } from './request.js';
+import { recall, remember } from './storage.js';
+import type {
+  ClientOptions,
+  ClientState,
+  FlagsClient,
+  RegisteredFlags,
+  Snapshot,
+} from './types.js';
+
+const FIRST_RETRY = 1000;
+const LAST_RETRY = 30_000;
+/** Three of the handler's heartbeats. */
+const SILENCE = 45_000;
+
+type State = ClientState<FlagValues>;
+type Timer = ReturnType<typeof setTimeout> | undefined;
+
+const isEqual = (a: unknown, b: unknown): boolean => JSON.stringify(a) === JSON.stringify(b);
+
+const timedOut = (): Error => new Error('flags: timeout');
+
+/** Runs the application's code now. What it throws or rejects with is only logged. */
+const tell = (callback: () => unknown): unknown => (async () => callback())().catch(console.error);
+
+/** Makes no request and sets no timer until `start()`, so a server may make one for each page. */
+export function createFlagsClient<V = RegisteredFlags>(
+  options: ClientOptions = {},
+): FlagsClient<V> {
+  const { url, stream, refreshInterval = 30_000, refreshOnFocus = true, timeout = 3000 } = options;
+  const slot = options.persist && url;
+  const page = globalThis.document as Document | undefined;
+  const listeners = new Set<() => void>();
+  const exposed = new Set<string>();
+  const overrides = new Map<string, FlagResult>();
+  const waiters: (() => void)[] = [];
+  let { user } = options;
+  let known: Snapshot['flags'] | undefined;
+  let state = {} as State;
+  let failures = 0;
+  /** Holds the page's event listeners while the client runs. */
+  let running: AbortController | undefined;
+  let asking: AbortController | undefined;
+  /** The next request, or while there is one, the end of patience with it. */
+  let timer: Timer;
+  let deadline: Timer;
+
+  function update(change: Partial<State>): void {
+    const isSame = Object.entries(change).every(([name, value]) => state[name as never] === value);
+    if (isSame) return;
+    const next: State = { ...state, ...change, ...createReads(() => next, expose) };
+    state = next;
+    [...listeners].forEach(tell);
+  }
+
+  function merged(): Snapshot['flags'] {
+    const flags = { ...known, ...Object.fromEntries(overrides) };
+    return isEqual(flags, state.flags) ? state.flags : flags;
+  }
+
+  /** A flag that failed keeps its good value, and one that is unchanged keeps its identity. */
+  function take({ flags }: Snapshot): Partial<State> {
+    let error = null;
+    let stale = false;
+    const entries = Object.entries(flags).map(([key, result]) => {
+      const old = known?.[key];
+      const keeps = !!result.error && !!old?.reason && hasValue(old);
+      if (result.error) error = new Error(`flags: ${result.error.code}`);
+      stale ||= keeps || !!result.stale;
+      return [key, keeps || isEqual(old, result) ? old : result];
+    });
+    known = Object.fromEntries(entries);
+    return { flags: merged(), loading: false, stale, error };
+  }
+
+  const blank = (): Partial<State> => ({ flags: {}, loading: !!url, stale: false, error: null });
+
+  function restore(): Partial<State> | undefined {
+    const record = slot ? recall(slot, user) : undefined;
+    return record?.flags && { ...take(record as Snapshot), stale: true };
+  }
+
+  function claim(): void {
+    if (slot) remember(slot, user, known);
+  }
+
+  function release(): void {
+    clearTimeout(deadline);
+    for (const resolve of waiters.splice(0)) resolve();
+  }
+
+  function failed(error: Error): Partial<State> {
+    release();
+    return { loading: false, stale: !!known, error };
+  }
+
+  /** The request goes on past the deadline, so a slow network still gets its flags. */
+  function wait(): Promise<void> {
+    if (!waiters.length) deadline = setTimeout(() => update(failed(timedOut())), timeout);
+    return new Promise((resolve) => waiters.push(resolve));
+  }
+
+  function halt(): void {
+    asking?.abort();
+    asking = undefined;
+    clearTimeout(timer);
+  }
+
+  function plan(connection: State['connection'], delay: number, change?: Partial<State>): void {
+    halt();
+    if (running && !page?.hidden && delay) timer = setTimeout(ask, delay);
+    update({ ...change, connection: running ? (page?.hidden ? 'paused' : connection) : 'idle' });
+  }
+
+  /** The snapshot is new, so a stream leaves the page's first second to the page. */
+  const planFirst = (): void =>
+    stream ? plan('connecting', FIRST_RETRY) : plan('polling', refreshInterval);
+
+  function ask(): void {
+    halt();
+    asking = new AbortController();
+    const { signal } = asking;
+    const wantsStream = stream && running && !page?.hidden;
+    const retry = (error?: Error): void => {
+      if (signal.aborted) return;
+      const delay = Math.min(FIRST_RETRY * 2 ** failures++, LAST_RETRY);
+      plan(error ? 'retrying' : 'connecting', delay, error && failed(error));
+    };
+    const heard = (): void => {
+      if (signal.aborted) return;
+      clearTimeout(timer);
+      timer = setTimeout(() => retry(timedOut()), SILENCE);
+    };
+    heard();
+    request(options, wantsStream, signal, heard, (snapshot, isStream) => {
+      if (signal.aborted) return;
+      const change = take(snapshot);
+      failures = 0;
+      // If another tab has signed someone else in, this answer may be theirs.
+      if (slot && recall(slot, user)) claim();
+      release();
+      if (isStream) update({ ...change, connection: 'live' });
+      // A handler with no room for a stream answers once, and is asked again later.
+      else plan('polling', stream ? LAST_RETRY : refreshInterval, change);
+    }).then(retry, retry);
+  }
+
+  function refresh(): Promise<void> {
+    if (!url) return Promise.resolve();
+    const answered = wait();
+    ask();
+    return answered;
+  }
+
+  function begin(): void {
+    claim();
+    planFirst();
+    if (running && (state.loading || state.stale || state.error)) refresh();
+  }
+
+  function wake({ type }: Event): void {
+    if (page?.hidden) {
+      if (waiters.length) ask();
+      else plan('paused', 0);
+    } else if (!asking) {
+      if (stream || refreshOnFocus) ask();
+      else if (type === 'visibilitychange') planFirst();
+    }
+  }
+
+  function expose(key: string, result: FlagResult): void {
+    const { value, variant, enabled } = result;
+    const exposure = { key, value, variant, enabled };
+    if (!options.onExposure || !hasValue(result) || overrides.has(key)) return;
+    const id = JSON.stringify(exposure);
+    if (exposed.has(id)) return;
+    exposed.add(id);
+    // Not now: the read may be inside a render.
+    Promise.resolve(exposure).then(options.onExposure).catch(console.error);
+  }
+
+  update({ ...(options.snapshot ? take(options.snapshot) : blank()), connection: 'idle' });
+  const serverState = state;
+  if (state.loading) update(restore() ?? {});
+
+  const client: FlagsClient<FlagValues> = {
+    ...createReads(() => state, expose),
+    refresh,
+    getState: () => state,
+    getServerState: () => serverState,
+
+    subscribe(listener) {
+      listeners.add(listener);
+      return () => void listeners.delete(listener);
+    },
+
+    async start() {
+      if (url && !running) {
+        running = new AbortController();
+        page?.addEventListener('visibilitychange', wake, { signal: running.signal });
+        for (const type of ['focus', 'online']) {
+          page?.defaultView?.addEventListener(type, wake, { signal: running.signal });
+        }
+        begin();
+      }
+      if (state.loading) await wait();
+    },
+
+    stop() {
+      running?.abort();
+      running = undefined;
+      release();
+      plan('idle', 0);
+    },
+
+    setUser(next, snapshot) {
+      if (next !== user) {
+        user = next;
+        known = undefined;
+        overrides.clear();
+        exposed.clear();
+      } else if (!snapshot) {
+        return;
+      }
+      halt();
+      if (snapshot) release();
+      update((snapshot ? take(snapshot) : restore()) ?? blank());
+      begin();
+    },
+
+    setOverride(key, result) {
+      if (result) {
+        const { value = result.enabled ?? false } = result;
+        const enabled = result.enabled ?? (value !== false && value !== null);
+        overrides.set(key, { payload: null, ...result, enabled, value, reason: 'OVERRIDE' });
+      } else {
+        overrides.delete(key);
+      }
+      update({ flags: merged() });
+    },
+  };
+  return client as FlagsClient<V>;
+}
