@@ -1,0 +1,92 @@
+// Ids for visitors who have not signed in.
+import { type CookieOptions, type IdKind, SESSION, setCookie, VISITOR } from './cookies';
+import { cookieValues, header, isHttps, query, type RequestLike } from './request';
+
+export type { CookieOptions, RequestLike };
+
+/** Named as users and events name them, so that they can be spread into either. */
+export interface TrackingIds {
+  anonymousId?: string;
+  sessionId?: string;
+}
+
+export interface TrackingOptions<R = RequestLike> extends CookieOptions {
+  /** Whether this visitor has opted out. `Sec-GPC: 1` and `DNT: 1` always opt out. */
+  optOut?: ((request: R) => boolean) | undefined;
+}
+
+export interface EnsuredTrackingIds {
+  ids: TrackingIds;
+  /** Append each to the response as a `Set-Cookie` header. */
+  cookies: string[];
+}
+
+/** The ids given to a request are kept on it, where every copy of this module finds them. */
+const GIVEN = Symbol.for('halyard-flags.trackingIds');
+type Marked = { [GIVEN]?: TrackingIds };
+
+function hasOptedOut<R extends RequestLike>(request: R, { optOut }: TrackingOptions<R>): boolean {
+  return (
+    header(request, 'sec-gpc') === '1' || header(request, 'dnt') === '1' || !!optOut?.(request)
+  );
+}
+
+function carriedIds(request: RequestLike): TrackingIds {
+  const parameters = query(request);
+  const find = ({ parameter, cookie, pattern }: IdKind): string | undefined =>
+    [...parameters.getAll(parameter), ...cookieValues(request, cookie)].find((id) =>
+      pattern.test(id),
+    );
+  const [anonymousId, sessionId] = [find(VISITOR), find(SESSION)];
+  return { ...(anonymousId && { anonymousId }), ...(sessionId && { sessionId }) };
+}
+
+/**
+ * The valid ids in a request's URL, else in its cookies, or those that `ensureTrackingIds` gave
+ * it. A visitor who has opted out has none.
+ */
+export function getTrackingIds<R extends RequestLike>(
+  request: R,
+  options: TrackingOptions<R> = {},
+): TrackingIds {
+  if (hasOptedOut(request, options)) return {};
+  return { ...((request as Marked)[GIVEN] ?? carriedIds(request)) };
+}
+
+/** Makes the ids that a request lacks, and the cookies that store them and prolong the session. */
+export function ensureTrackingIds<R extends RequestLike>(
+  request: R,
+  options: TrackingOptions<R> = {},
+): EnsuredTrackingIds {
+  if (hasOptedOut(request, options)) {
+    (request as Marked)[GIVEN] = {};
+    return { ids: {}, cookies: [] };
+  }
+  const {
+    anonymousId = VISITOR.prefix + crypto.randomUUID(),
+    sessionId = SESSION.prefix + crypto.randomUUID(),
+  } = (request as Marked)[GIVEN] ?? carriedIds(request);
+  (request as Marked)[GIVEN] = { anonymousId, sessionId };
+
+  const attributes = { domain: options.domain, secure: options.secure ?? isHttps(request) };
+  const isStored = (kind: IdKind, id: string) => cookieValues(request, kind.cookie).includes(id);
+  const cookies = [setCookie(SESSION, sessionId, attributes)];
+  // Renewed once a session, so that it never runs out for a visitor who returns.
+  if (!isStored(VISITOR, anonymousId) || !isStored(SESSION, sessionId)) {
+    cookies.unshift(setCookie(VISITOR, anonymousId, attributes));
+  }
+  return { ids: { anonymousId, sessionId }, cookies };
+}
+
+/** A query string, without `?`, that carries the ids to another domain. */
+export function getTrackingParams({ anonymousId = '', sessionId = '' }: TrackingIds): string {
+  const parameters = new URLSearchParams();
+  if (VISITOR.pattern.test(anonymousId)) parameters.set(VISITOR.parameter, anonymousId);
+  if (SESSION.pattern.test(sessionId)) parameters.set(SESSION.parameter, sessionId);
+  return parameters.toString();
+}
+
+/** `Set-Cookie` values that forget the visitor. Give the `domain` that the ids were set with. */
+export function clearTrackingIds(options: CookieOptions = {}): string[] {
+  return [VISITOR, SESSION].map((kind) => setCookie(kind, undefined, options));
+}
