@@ -1,0 +1,44 @@
+// Building and serving a Next.js app that `installExample` has installed.
+import { once } from 'node:events';
+import { cpSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { scratch } from './files.mjs';
+import { run, startNode } from './package.mjs';
+
+const NEXT = 'node_modules/next/dist/bin/next';
+
+/** `bundler` is `turbopack` or `webpack`. Gives what the build printed. */
+export async function buildNext(app, bundler = 'turbopack', env = {}) {
+  rmSync(join(app, '.next'), { recursive: true, force: true });
+  const { stdout, stderr } = await run(app, process.execPath, [NEXT, 'build', `--${bundler}`], env);
+  return stdout + stderr;
+}
+
+/** Next.js takes port 0 for its default. */
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return String(port);
+}
+
+async function serve(t, folder, args, env) {
+  const PORT = await freePort();
+  const server = startNode(t, folder, args, { HOSTNAME: '127.0.0.1', PORT, ...env });
+  await server.printed(/Ready in/);
+  return Object.assign(server, { folder, url: `http://127.0.0.1:${PORT}` });
+}
+
+/** Serves the `standalone` output from a folder of its own. Gives `{ url, folder, output }`. */
+export function serveStandalone(t, app, env) {
+  const folder = scratch(t);
+  cpSync(join(app, '.next/standalone'), folder, { recursive: true, verbatimSymlinks: true });
+  cpSync(join(app, '.next/static'), join(folder, '.next/static'), { recursive: true });
+  return serve(t, folder, ['server.js'], env);
+}
+
+export function serveDev(t, app, env) {
+  return serve(t, app, [NEXT, 'dev', '--hostname', '127.0.0.1'], env);
+}

@@ -1,0 +1,89 @@
+// Using the package as its users do: packed, and installed outside the checkout.
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import { root, scratch } from './files.mjs';
+import { until } from './wait.mjs';
+
+/** Without what `npm run` and the test runner tell their own children. */
+function environment(extra) {
+  const own = /^(NODE_TEST_CONTEXT|npm_(package|lifecycle)_.*|npm_config_local_prefix)$/;
+  const inherited = Object.entries(process.env).filter(([name]) => !own.test(name));
+  return { ...Object.fromEntries(inherited), NEXT_TELEMETRY_DISABLED: '1', ...extra };
+}
+
+/** Gives a command's `{ stdout, stderr }`. If it fails, the error's message has both. */
+export async function run(cwd, command, args, env) {
+  const options = { cwd, env: environment(env), maxBuffer: 2 ** 26, timeout: 1_200_000 };
+  try {
+    return await promisify(execFile)(command, args, options);
+  } catch (error) {
+    error.message += `\n${error.stdout}`;
+    throw error;
+  }
+}
+
+export function npm(cwd, args, env) {
+  return run(cwd, 'npm', [...args, '--no-audit', '--no-fund', '--prefer-offline'], env);
+}
+
+export function writeFiles(folder, files) {
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), text);
+  }
+}
+
+/** Packs the package as it was last built, and gives the tarball's path. */
+export async function pack(t) {
+  const folder = scratch(t);
+  const { stdout } = await npm(root, ['pack', '--ignore-scripts', '--pack-destination', folder]);
+  return join(folder, stdout.trim().split('\n').at(-1));
+}
+
+/** Copies a folder of the checkout away, and installs what its lockfile names. */
+export async function installCopy(t, path) {
+  const folder = scratch(t);
+  const filter = (source) => !['node_modules', '.next', 'dist'].includes(basename(source));
+  cpSync(join(root, path), folder, { recursive: true, filter });
+  await npm(folder, ['ci']);
+  return folder;
+}
+
+/** A copy of `examples/NAME` with its dependencies and the packed package. */
+export async function installExample(t, name) {
+  const [folder, tarball] = await Promise.all([installCopy(t, `examples/${name}`), pack(t)]);
+  await npm(folder, ['install', tarball]);
+  return folder;
+}
+
+/** Runs Node until the test ends. `output` has all that it has printed. */
+export function startNode(t, cwd, args, env) {
+  const child = spawn(process.execPath, args, { cwd, env: environment(env) });
+  const closed = once(child, 'close');
+  const started = {
+    child,
+    output: '',
+    async stop() {
+      child.kill('SIGCONT');
+      child.kill();
+      await closed;
+    },
+    /** Waits for the output to match, and gives the match. */
+    printed: (pattern) =>
+      until(() => {
+        const match = pattern.exec(started.output);
+        if (match || (child.exitCode ?? child.signalCode) === null) return match;
+        throw new Error(`${args.join(' ')} ended early:\n${started.output}`);
+      }, 120_000),
+  };
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.setEncoding('utf8').on('data', (text) => {
+      started.output += text;
+    });
+  }
+  t.after(started.stop);
+  return started;
+}

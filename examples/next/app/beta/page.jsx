@@ -1,0 +1,4 @@
+// A static page: proxy.js keeps out those whose flag is off.
+export default function Beta() {
+  return <h1>The beta</h1>;
+}

@@ -1,0 +1,10 @@
+import { createFlags } from 'halyard-flags/next';
+
+export const flags = createFlags(
+  { flagsFile: process.env.FLAGS_FILE ?? 'flags.json' },
+  {
+    // A real app takes the user from its session.
+    user: ({ cookies }) => ({ userId: cookies.get('user')?.value }),
+    anonymousId: true,
+  },
+);

@@ -1,0 +1,2 @@
+// Halyard needs nothing here. `standalone` is for deploying without node_modules.
+export default { output: 'standalone' };

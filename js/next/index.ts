@@ -1,0 +1,126 @@
+// Flags in the App Router of Next.js.
+import type {
+  DeclaredFlags,
+  FlagsConfig,
+  FlagValues,
+  ServerFlagsManager,
+  UserContext,
+  UserFlags,
+} from 'halyard-flags';
+import { cookies, headers } from 'next/headers.js';
+import {
+  after,
+  connection,
+  type NextFetchEvent,
+  type NextRequest,
+  NextResponse,
+} from 'next/server.js';
+import { getTrackingIds, type TrackingIds, type TrackingOptions } from '../identity';
+import {
+  checkFunction,
+  type MaybeUser,
+  trackingOptions,
+  withAnonymousId,
+} from '../identity/visitor';
+import { type ProxyHandler, runWithVisitor } from './proxy';
+import { sharedManager } from './registry';
+
+/** What `headers()` and `cookies()` give. */
+export interface RequestParts {
+  headers: Awaited<ReturnType<typeof headers>>;
+  cookies: Awaited<ReturnType<typeof cookies>>;
+}
+
+export interface CreateFlagsOptions {
+  /** Called once for a request. With no user, the manager's default one. */
+  user?: ((request: RequestParts) => MaybeUser | PromiseLike<MaybeUser>) | undefined;
+  /** Adds the visitor's id to the user. `proxy()` gives the ids out. */
+  anonymousId?: boolean | TrackingOptions<{ headers: RequestParts['headers'] }> | undefined;
+}
+
+export interface NextFlags<V = FlagValues> {
+  /** Made at its first use, so that a build needs no credentials. */
+  readonly manager: ServerFlagsManager<V>;
+  /** The flags of this request's user: one set for the whole request. It makes a route dynamic. */
+  readonly forRequest: () => Promise<UserFlags<V>>;
+  /** The user that `forRequest` reads for. */
+  readonly user: () => Promise<UserContext | undefined>;
+  /** The visitor's ids, for events. There are none without the option `anonymousId`. */
+  readonly trackingIds: () => Promise<TrackingIds>;
+  /** Makes the function that proxy.ts exports. It gives a visitor their ids, then runs `handler`. */
+  readonly proxy: (
+    handler?: ProxyHandler,
+  ) => (request: NextRequest, event: NextFetchEvent) => Promise<Response>;
+}
+
+interface Visit {
+  readonly request: RequestParts;
+  user?: Promise<UserContext | undefined>;
+  flags?: Promise<UserFlags>;
+}
+
+export function createFlags<Defaults = unknown, Defined = unknown>(
+  config: FlagsConfig<Defaults, Defined>,
+  options?: CreateFlagsOptions,
+): NextFlags<DeclaredFlags<Defaults, Defined>>;
+export function createFlags(config: FlagsConfig, options: CreateFlagsOptions = {}): NextFlags {
+  if (typeof config !== 'object' || config === null) {
+    throw new TypeError(`createFlags: expected a manager's options, received ${typeof config}`);
+  }
+  checkFunction(options.user, 'user');
+  const tracking = trackingOptions(options.anonymousId);
+  const visits = new WeakMap<object, Visit>();
+  let shared: ServerFlagsManager | undefined;
+
+  function manager(): ServerFlagsManager {
+    shared ??= sharedManager(config);
+    return shared;
+  }
+
+  async function currentVisit(): Promise<Visit> {
+    await connection();
+    const request = { headers: await headers(), cookies: await cookies() };
+    // The render that follows a server action has the same headers but other cookies, and so
+    // another user if the action signed one in or out.
+    let visit = visits.get(request.cookies);
+    if (visit === undefined) {
+      visit = { request };
+      visits.set(request.cookies, visit);
+      // Asked for when the response has ended, so that it covers all that the request began.
+      after(() => shared?.flush());
+    }
+    return visit;
+  }
+
+  function idsOf({ request }: Visit): TrackingIds {
+    if (!tracking || tracking.optOut?.(request)) return {};
+    // Unlike the header, `cookies()` has what an action has just set or deleted.
+    const cookie = request.cookies.toString();
+    const get = (name: string) => (name === 'cookie' ? cookie : request.headers.get(name));
+    return getTrackingIds({ headers: { get } });
+  }
+
+  function userOf(visit: Visit): Promise<UserContext | undefined> {
+    visit.user ??= (async () =>
+      withAnonymousId(await options.user?.(visit.request), idsOf(visit).anonymousId))();
+    return visit.user;
+  }
+
+  return {
+    get manager() {
+      return manager();
+    },
+    async forRequest() {
+      const visit = await currentVisit();
+      visit.flags ??= userOf(visit).then((user) => manager().forUser(user));
+      return visit.flags;
+    },
+    user: async () => userOf(await currentVisit()),
+    trackingIds: async () => idsOf(await currentVisit()),
+    proxy: (handler) => async (request, event) => {
+      const run = () => handler?.(request, event);
+      if (tracking) return runWithVisitor(request, tracking as TrackingOptions, run);
+      return (await run()) ?? NextResponse.next();
+    },
+  };
+}

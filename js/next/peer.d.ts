@@ -1,0 +1,22 @@
+// The little of Next.js that is used here, so that a build need not install it. The published
+// types name the real modules, and the integration test checks this folder against those.
+
+declare module 'next/headers.js' {
+  export function headers(): Promise<Headers>;
+  export function cookies(): Promise<{ toString(): string }>;
+}
+
+declare module 'next/server.js' {
+  interface RequestCookies {
+    set(name: string, value: string): RequestCookies;
+  }
+  export interface NextRequest extends Request {
+    readonly cookies: RequestCookies;
+  }
+  export type NextFetchEvent = object;
+  export class NextResponse extends Response {
+    static next(init?: { request: { headers: Headers } }): NextResponse;
+  }
+  export function after(task: () => unknown): void;
+  export function connection(): Promise<void>;
+}

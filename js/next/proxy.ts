@@ -1,0 +1,45 @@
+// Giving visitors their ids in proxy.ts, since a page cannot set a cookie.
+import { type NextFetchEvent, type NextRequest, NextResponse } from 'next/server.js';
+import { ensureTrackingIds, type TrackingOptions } from '../identity';
+import { SESSION, VISITOR } from '../identity/cookies';
+
+type Outcome = Response | null | undefined;
+
+export type ProxyHandler = (
+  request: NextRequest,
+  event: NextFetchEvent,
+  // biome-ignore lint/suspicious/noConfusingVoidType: a proxy need not return anything
+) => Outcome | void | Promise<Outcome | void>;
+
+const OVERRIDDEN = 'x-middleware-override-headers';
+
+/** Has the page see `request`'s cookies, as `NextResponse.next({ request })` would. */
+function forwardCookies(request: NextRequest, response: Response): void {
+  const { headers } = response;
+  const goesOn = headers.has('x-middleware-next') || headers.has('x-middleware-rewrite');
+  // A handler that chose the headers itself began with the request's, which have the ids.
+  if (!goesOn || headers.has(OVERRIDDEN)) return;
+  const forwarding = NextResponse.next({ request: { headers: request.headers } });
+  forwarding.headers.delete('x-middleware-next');
+  for (const [name, value] of forwarding.headers) headers.set(name, value);
+}
+
+export async function runWithVisitor(
+  request: NextRequest,
+  tracking: TrackingOptions,
+  run: () => ReturnType<ProxyHandler>,
+): Promise<Response> {
+  const { ids, cookies } = ensureTrackingIds(request, tracking);
+  if (!ids.anonymousId || !ids.sessionId) return (await run()) ?? NextResponse.next();
+  request.cookies.set(VISITOR.cookie, ids.anonymousId).set(SESSION.cookie, ids.sessionId);
+
+  const given = (await run()) ?? NextResponse.next();
+  // A copy, since the headers of a redirect or a fetched response cannot be changed.
+  const response = new NextResponse(given.body, given);
+  forwardCookies(request, response);
+  // The handler's own cookies go last, so that it can clear the ids.
+  const own = response.headers.getSetCookie();
+  response.headers.delete('set-cookie');
+  for (const cookie of [...cookies, ...own]) response.headers.append('set-cookie', cookie);
+  return response;
+}
