@@ -265,6 +265,8 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   onError?: ((error: FlagsRequestError) => unknown) | undefined;
   /** Called once for each user, flag and value that the application reads. */
   onExposure?: ((exposure: Exposure) => unknown) | undefined;
+  /** Sends each exposure as the event `$flag_evaluated`. Events are billed. */
+  exposures?: Pick<Databuddy, 'track' | 'flush'> | undefined;
   logger?: Logger | undefined;
   /** Logs each request and each error to the console. */
   debug?: boolean | undefined;
@@ -394,7 +396,7 @@ export declare class ServerFlagsManager<out V = FlagValues> {
   /** Settles when init has ended, well or not; `getLastError()` tells which. */
   waitForInit(): Promise<void>;
   isReady(): boolean;
-  /** Waits, up to `timeout`, for the background work that has begun. */
+  /** Waits, up to `timeout`, for the background work that has begun, exposures included. */
   flush(): Promise<void>;
   /** Cancels everything. Waiting and later reads give the error `DESTROYED`. */
   destroy(): void;
@@ -420,3 +422,134 @@ export declare function createServerFlagsManager<Defaults = unknown, Defined = u
 ): ServerFlagsManager<DeclaredFlags<Defaults, Defined>>;
 
 export { createServerFlagsManager as createFlagsManager };
+
+export interface CustomEventInput {
+  /** 1 to 256 characters. */
+  name: string;
+  /** By default a new UUID. An event whose id is pending or was delivered is skipped. */
+  eventId?: string | undefined;
+  /** In milliseconds; by default now. */
+  timestamp?: number | null | undefined;
+  /** At most 50 keys with the global ones, and 32,768 characters as JSON. */
+  properties?: Record<string, unknown> | null | undefined;
+  anonymousId?: string | null | undefined;
+  sessionId?: string | null | undefined;
+  /** The signed-in user, as given to `identify`. */
+  profileId?: string | null | undefined;
+  websiteId?: string | null | undefined;
+  namespace?: string | null | undefined;
+  source?: string | null | undefined;
+  anonymizeVisitorIds?: boolean | 'auto' | null | undefined;
+}
+
+export interface BatchEventInput extends CustomEventInput {
+  type: 'custom';
+}
+
+export type GlobalProperties = Record<string, unknown>;
+
+/** At most 50, and 2 KB as JSON. `null` removes a trait. */
+export type ProfileTraits = Record<string, string | number | boolean | null>;
+
+export interface IdentifyInput {
+  /** 1 to 128 characters. */
+  profileId: string;
+  /** The visitor whose earlier events belong to this profile. */
+  anonymousId?: string | null | undefined;
+  traits?: ProfileTraits | null | undefined;
+  websiteId?: string | null | undefined;
+}
+
+/** Runs once for each event, and gives the event to send, or `null` to drop it. */
+export type Middleware = (
+  event: BatchEventInput,
+) => BatchEventInput | null | Promise<BatchEventInput | null>;
+
+interface DeliveryResult {
+  success: boolean;
+  /** On success. `skipped` is a duplicate, an event that middleware dropped, or nothing to send. */
+  delivery?: 'queued' | 'delivered' | 'skipped';
+  /** On failure, with `code` and `retryable`. */
+  error?: string;
+  /** `VALIDATION_ERROR`, `QUEUE_FULL`, `DROPPED`, `CLOSED`, a request's code, or the collector's. */
+  code?: string;
+  retryable?: boolean;
+  requestId?: string;
+}
+
+export interface EventResponse extends DeliveryResult {
+  eventId?: string;
+}
+
+export interface BatchEventResponse extends DeliveryResult {
+  /** How many events were delivered. */
+  processed?: number;
+  /** From `batch`, one for each event, with the status `delivered`, `skipped` or `error`. */
+  results?: {
+    status: string;
+    eventId?: string;
+    error?: string;
+    code?: string;
+    type?: string;
+    message?: string;
+  }[];
+}
+
+export interface DatabuddyConfig extends NetworkOptions {
+  apiKey: string;
+  /** Default `https://basket.databuddy.cc`. */
+  apiUrl?: string | undefined;
+  /** This and the next three are defaults for each event. */
+  websiteId?: string | undefined;
+  namespace?: string | undefined;
+  source?: string | undefined;
+  anonymizeVisitorIds?: boolean | 'auto' | undefined;
+  /** With `false`, `track` sends its event at once and waits for it. Default true. */
+  enableBatching?: boolean | undefined;
+  /** Events in a request, at most 100. Default 10. */
+  batchSize?: number | undefined;
+  /** How long a partial batch waits, in milliseconds. Default 2000. */
+  batchTimeout?: number | undefined;
+  /** With this many events undelivered, more are refused with `QUEUE_FULL`. Default 1000. */
+  maxQueueSize?: number | undefined;
+  /** By `eventId`. Default true. */
+  enableDeduplication?: boolean | undefined;
+  /** Default 10000. */
+  maxDeduplicationCacheSize?: number | undefined;
+  middleware?: Middleware[] | undefined;
+  /** The longest that one request, or any call, waits. Default 10000. */
+  requestTimeoutMs?: number | undefined;
+  /** Is handed a promise for the delivery of each event. */
+  waitUntil?: ((work: Promise<void>) => unknown) | undefined;
+  /** Hears of every loss. Without one, losses are printed as warnings. */
+  logger?: Logger | undefined;
+  debug?: boolean | undefined;
+}
+
+/** Sends events to Databuddy. Its promises never reject. */
+export declare class Databuddy {
+  /** @throws {TypeError} naming the option that is wrong. */
+  constructor(config: DatabuddyConfig);
+
+  /** Queues an event. Only the one that fills the queue waits, until there is room again. */
+  track(event: CustomEventInput): Promise<EventResponse>;
+  /** Sends events at once and waits. A bad one fails alone. */
+  batch(events: BatchEventInput[]): Promise<BatchEventResponse>;
+  identify(input: IdentifyInput): Promise<EventResponse>;
+  /** Waits for queued and in-flight events. Those that miss the deadline stay queued. */
+  flush(): Promise<BatchEventResponse>;
+  /** Flushes, reports what is left as lost, and refuses later events with `CLOSED`. */
+  close(): Promise<BatchEventResponse>;
+
+  /** Merges into the properties of every later event. */
+  setGlobalProperties(properties: GlobalProperties): void;
+  getGlobalProperties(): GlobalProperties;
+  clearGlobalProperties(): void;
+  addMiddleware(middleware: Middleware): void;
+  clearMiddleware(): void;
+  /** How many delivered ids are remembered. */
+  getDeduplicationCacheSize(): number;
+  clearDeduplicationCache(): void;
+}
+
+export { Databuddy as db };

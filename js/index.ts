@@ -1,5 +1,6 @@
 import type * as Public from 'halyard-flags';
 import { FlagsRequestError } from './core/errors';
+import { Databuddy } from './core/events/client';
 import { ServerFlagsManager } from './core/manager';
 
 function createServerFlagsManager(config: Public.FlagsConfig): ServerFlagsManager {
@@ -13,6 +14,8 @@ function defineFlags<F>(flags: F): F {
 export {
   createServerFlagsManager,
   createServerFlagsManager as createFlagsManager,
+  Databuddy,
+  Databuddy as db,
   defineFlags,
   FlagsRequestError,
   ServerFlagsManager,

@@ -3,10 +3,12 @@
 //! - [`node`] converts between JavaScript and Rust, and is the only module that names napi.
 //! - [`io`] drives the state machines: runtime, clock, HTTP, TLS, files and Redis.
 //! - [`source`] builds requests and parses replies, one file for each wire protocol.
+//! - [`events`] queues, batches and retries events, with no I/O.
 //! - [`manager`] decides: cache, deduplication, batching, back-off and polling, with no I/O.
 //! - [`rules`] compiles rule documents and evaluates them.
 //! - [`model`] holds users, results, errors and time.
 
+mod events;
 mod io;
 mod manager;
 mod model;

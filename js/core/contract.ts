@@ -8,3 +8,4 @@ type Difference<A, B> = Exclude<keyof A, keyof B> | Exclude<keyof B, keyof A>;
 
 export type Exports = Nothing<Difference<typeof Built, typeof Declared>>;
 export type Manager = Nothing<Difference<Built.ServerFlagsManager, Declared.ServerFlagsManager>>;
+export type Events = Nothing<Difference<Built.Databuddy, Declared.Databuddy>>;

@@ -2,7 +2,15 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { Answer, LOADING, NOT_FOUND } from './answer';
 import { type EncodedUser, encode } from './encode';
-import { native, type Report, type ResultRef, UNKNOWN, type ViewJson } from './native';
+import {
+  construct,
+  native,
+  panicMessage,
+  type Report,
+  type ResultRef,
+  UNKNOWN,
+  type ViewJson,
+} from './native';
 import { type Listener, listen, nextToken, port, setAwaited } from './port';
 
 /** Every flag of one user. */
@@ -46,15 +54,6 @@ export interface Host {
 const TICKET = 1;
 const STILL_LOADING = 2;
 
-/** Apart from the class, so that the closure cannot hold an engine. */
-function closer(handle: number): () => void {
-  return () => {
-    try {
-      native.close(handle);
-    } catch {}
-  };
-}
-
 export class Engine implements Listener {
   /** What every call gives once it is closed. */
   closed: Answer | undefined;
@@ -68,13 +67,15 @@ export class Engine implements Listener {
   #index: ReadonlyMap<string, number> = new Map();
   #retiredWith: Answer | undefined;
 
-  /** @throws if native code refuses an option. */
+  /** @throws {TypeError} if native code refuses an option. */
   constructor(config: string, user: EncodedUser, host: Host, replaces?: Engine) {
     const token = nextToken();
     const previous = replaces && !replaces.closed ? replaces.#handle : undefined;
-    this.#handle = native.create(port, token, config, encode('', user) as number, previous);
+    this.#handle = construct(() =>
+      native.create(port, token, config, encode('', user) as number, previous),
+    );
     this.#host = host;
-    this.#stop = listen(token, this, closer(this.#handle));
+    this.#stop = listen(token, this, 'close', this.#handle);
   }
 
   /** Reads the flag that the buffer names, up to `end`. Only a caller that can wait gets a waiter. */
@@ -207,8 +208,7 @@ export class Engine implements Listener {
 
   /** After a panic the native state cannot be trusted, so all of it is dropped. */
   #crash(panic: unknown): Answer {
-    const cause = (panic as Error | undefined)?.message ?? panic;
-    const answer = Answer.failed({ code: 'INTERNAL', message: `internal error: ${cause}` });
+    const answer = Answer.failed({ code: 'INTERNAL', message: panicMessage(panic) });
     this.close(answer);
     this.#host.crashed(answer);
     return answer;

@@ -1,4 +1,4 @@
-import type { Exposure } from 'halyard-flags';
+import type { CustomEventInput, Exposure } from 'halyard-flags';
 import type { Answer } from './answer';
 import { type EncodedUser, encode } from './encode';
 import type { Engine } from './engine';
@@ -7,7 +7,18 @@ import { native } from './native';
 import type { Options } from './options';
 
 export function wantsExposures(options: Options): boolean {
-  return options.onExposure !== undefined;
+  return options.onExposure !== undefined || options.exposures !== undefined;
+}
+
+/** Databuddy counts exposures by `profileId`, else by `anonymousId`. */
+function exposureEvent({ key, value, variant, enabled, user }: Exposure): CustomEventInput {
+  const properties = { flag: key, value, variant, enabled };
+  return {
+    name: '$flag_evaluated',
+    profileId: user.userId,
+    anonymousId: user.anonymousId,
+    properties,
+  };
 }
 
 /** Reports that the application was given `answer`, unless that is known or it is no flag's value. */
@@ -31,6 +42,7 @@ export function expose(
       enabled,
       user: engine.command<Exposure['user']>('user', end) ?? {},
     };
+    shielded(() => options.exposures?.track(exposureEvent(exposure)));
     return options.onExposure?.(exposure);
   });
 }

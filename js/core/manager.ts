@@ -2,13 +2,14 @@
 import type * as Public from 'halyard-flags';
 import { Answer, type Defaults, isOn } from './answer';
 import * as check from './checks';
+import { within } from './deadline';
 import { capture, EncodedUser, encode, isKey, Refusal, refuseKey } from './encode';
 import { type View, viewOf, type Waiter } from './engine';
 import { shielded } from './errors';
 import { expose, wantsExposures } from './exposures';
 import type { ResultRef, ViewJson } from './native';
 import { currentScope } from './observer';
-import { DEFAULT_API_URL, lifetimes } from './options';
+import { DEFAULT_API_URL, lifetimes, settings } from './options';
 import { Session } from './session';
 import { type Lens, UserFlags } from './user-flags';
 
@@ -164,8 +165,11 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
     return this.#session.isReady;
   }
 
-  flush(): Promise<void> {
-    return this.#session.run('flush');
+  async flush(): Promise<void> {
+    const { options } = this.#session;
+    const exposures =
+      options.exposures && within(settings(options).timeout, options.exposures.flush());
+    await Promise.all([this.#session.run('flush'), exposures]);
   }
 
   destroy(): void {

@@ -33,7 +33,7 @@ export interface Report {
 }
 
 interface Native {
-  openPort(buffer: Uint8Array, wake: () => void): number;
+  openPort(buffer: Uint8Array, wake: () => void, resource: object): number;
   takeRung(port: number): number[];
   holdPort(port: number, hold: boolean): void;
 
@@ -45,6 +45,25 @@ interface Native {
   report(handle: number): string | null;
   fingerprint(value: string): number;
   isNewExposure(handle: number, end: number, fingerprint: number): boolean;
+
+  createQueue(port: number, token: number, config: string): number;
+  closeQueue(handle: number): void;
+  queueCommand(handle: number, command: string): string;
 }
 
 export const native = loadAddon() as Native;
+
+/** Runs a native constructor. The options that only native code can check throw a TypeError too. */
+export function construct(create: () => number): number {
+  try {
+    return create();
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    throw code === 'InvalidArg' ? new TypeError(message) : error;
+  }
+}
+
+/** What a panic says. */
+export function panicMessage(panic: unknown): string {
+  return `internal error: ${(panic as Error | undefined)?.message ?? panic}`;
+}

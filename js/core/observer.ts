@@ -1,7 +1,7 @@
 // Telling the application about requests and failures.
 import { AsyncResource } from 'node:async_hooks';
 import { channel } from 'node:diagnostics_channel';
-import type { FlagsConfig, FlagsFailure } from 'halyard-flags';
+import type { FlagsConfig, FlagsFailure, Logger } from 'halyard-flags';
 import { FlagsRequestError, shielded } from './errors';
 import type { Exchange } from './native';
 
@@ -27,9 +27,16 @@ export function warnOnce(topic: string, message: string): void {
   console.warn(`[halyard] ${message}`);
 }
 
+class Scope extends AsyncResource {
+  /** Else Jest would list it as an open handle. */
+  hasRef(): boolean {
+    return false;
+  }
+}
+
 /** The caller's async context, for a callback that the I/O thread will cause. */
 export function currentScope(): AsyncResource {
-  return new AsyncResource('halyard', { requireManualDestroy: true });
+  return new Scope('halyard', { requireManualDestroy: true });
 }
 
 export class Observer {
@@ -44,21 +51,31 @@ export class Observer {
 
   request(exchange: Exchange): void {
     if (requests.hasSubscribers) requests.publish(exchange);
+    this.log('debug', 'request', { ...exchange });
+  }
+
+  /** False if there is no logger. */
+  log(
+    level: keyof Logger,
+    message: string,
+    data: Record<string, unknown>,
+    scope?: AsyncResource,
+  ): boolean {
     const { logger } = this.#options;
-    if (logger) this.#call(() => logger.debug('[halyard] request', { ...exchange }));
+    if (logger) this.#call(() => logger[level](`[halyard] ${message}`, data), scope);
+    return logger !== undefined;
   }
 
   /** `first` is false for a failure that only continues an outage. */
   failure(failure: FlagsFailure, first: boolean, scope?: AsyncResource): void {
-    const { onError, logger } = this.#options;
+    const { onError } = this.#options;
     const { message, ...details } = failure;
     if (onError || errors.hasSubscribers) {
       const error = new FlagsRequestError(message, details);
       errors.publish({ error });
       if (onError) this.#call(() => onError(error), scope);
     }
-    if (logger) this.#call(() => logger.error(`[halyard] ${message}`, details), scope);
-    if (onError || logger || !first) return;
+    if (this.log('error', message, details, scope) || onError || !first) return;
     const topic =
       failure.code === 'INVALID_RULES' || message.startsWith('Redis') ? message : 'outage';
     shielded(() =>

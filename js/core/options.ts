@@ -80,6 +80,7 @@ const checks = {
 
   onError: check.callback<Given<'onError'>>(),
   onExposure: check.callback<Given<'onExposure'>>(),
+  exposures: check.having<Given<'exposures'>>('a Databuddy client', 'track', 'flush'),
   logger: check.logger,
   debug: check.boolean,
   skipStorage: check.boolean,

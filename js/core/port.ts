@@ -1,5 +1,6 @@
 // The one channel by which the I/O thread wakes this copy of the front.
 import { buffer } from './encode';
+import { shielded } from './errors';
 import { native } from './native';
 
 export interface Listener {
@@ -11,9 +12,12 @@ const listeners = new Map<number, WeakRef<Listener>>();
 const awaited = new Set<Listener>();
 let lastToken = 0;
 
-export const port: number = native.openPort(buffer, () => {
+function wakeAll(): void {
   for (const token of native.takeRung(port)) listeners.get(token)?.deref()?.wake();
-});
+}
+
+// Tools that look for open handles, such as Jest, ask `hasRef`.
+export const port: number = native.openPort(buffer, wakeAll, { hasRef: () => awaited.size > 0 });
 
 const abandoned = new FinalizationRegistry<() => void>((close) => close());
 
@@ -25,14 +29,19 @@ export function nextToken(): number {
 }
 
 /**
- * Wakes `listener` when `token` is rung. Nothing here keeps it from being collected, which calls
- * `close`; so `close` must not refer to it. Returns a function that closes it at once.
+ * Wakes `listener` when `token` is rung. Nothing here keeps it from being collected, which closes
+ * its native handle. Returns a function that closes it at once.
  */
-export function listen(token: number, listener: Listener, close: () => void): () => void {
+export function listen(
+  token: number,
+  listener: Listener,
+  close: 'close' | 'closeQueue',
+  handle: number,
+): () => void {
   const stop = (): void => {
     listeners.delete(token);
     abandoned.unregister(stop);
-    close();
+    shielded(() => native[close](handle));
   };
   listeners.set(token, new WeakRef(listener));
   abandoned.register(listener, stop, stop);

@@ -152,12 +152,7 @@ export class Session implements Host {
 
   #build(options: Options, base: string, replaces?: Engine): Engine {
     const config = `${base.slice(0, -1)},"settings":${JSON.stringify(settings(options))}}`;
-    try {
-      return new Engine(config, options.user ?? NOBODY, this, replaces);
-    } catch (error) {
-      const { code, message } = error as NodeJS.ErrnoException;
-      throw code === 'InvalidArg' ? new TypeError(message) : error;
-    }
+    return new Engine(config, options.user ?? NOBODY, this, replaces);
   }
 
   #start(): void {

@@ -3,13 +3,16 @@
 mod backup;
 pub mod clock;
 mod config;
+mod courier;
 mod driver;
 mod fleet;
 mod inbox;
 mod loader;
 mod net;
 mod runtime;
+mod tasks;
 
+pub use courier::Courier;
 pub use driver::Driver;
 pub use inbox::Bell;
 pub use net::Exchange;

@@ -10,7 +10,7 @@ use lru::LruCache;
 
 use super::flag_set::{Cached, FlagSet, Gap, KeyTable, Stamp};
 use super::results::Interned;
-use crate::model::{Key, UserKey};
+use crate::model::{Key, Millis, Time, UserKey};
 
 type EntryId = u64;
 
@@ -89,6 +89,16 @@ impl Cache {
         match self.users.get(user)? {
             Held::Set(set, _) => Some(set),
             Held::Flags(_) => None,
+        }
+    }
+
+    /// The age of a user's newest entry.
+    pub fn age(&self, user: &UserKey, now: Time) -> Option<Millis> {
+        match self.users.get(user)? {
+            Held::Set(set, _) => Some(now.since(set.stamp.at)),
+            Held::Flags(flags) => {
+                flags.values().map(|(cached, _)| now.since(cached.stamp.at)).min()
+            }
         }
     }
 

@@ -25,14 +25,14 @@ mod work;
 
 use std::collections::VecDeque;
 
-pub use backoff::MAX_RETRY_AFTER;
+pub use backoff::{Backoff, MAX_RETRY_AFTER};
 pub use exposures::Exposures;
 pub use messages::*;
 pub use settings::{Plan, Polling, Service, Settings};
 
 use crate::model::{Code, Failure, Millis, Time, UserKey};
 use audit::Audit;
-use backoff::Backoff;
+
 use cache::Cache;
 use fetch::Setbacks;
 use flights::Flights;

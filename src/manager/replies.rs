@@ -27,10 +27,13 @@ impl Manager {
             reply => reply,
         };
         match reply {
-            // A reply that outlived its deadline lay unread through a freeze, and is that old.
-            Ok(reply) => {
-                self.succeed(id, reply, Stamp::new(if left == 0 { sent } else { now }), now)
+            // A reply that outlived its deadline lay unread, as in a freeze, and is that old.
+            Ok(reply) if left == 0 => {
+                flight.current &=
+                    self.cache.age(&flight.user, now).is_none_or(|age| age >= now.since(sent));
+                self.succeed(id, reply, Stamp::new(sent), now);
             }
+            Ok(reply) => self.succeed(id, reply, Stamp::new(now), now),
             Err(failure) => {
                 // A dead connection is replaced at once; a struggling service gets a moment.
                 let rest = if failure.status.is_some() { self.random.u64(25..75) } else { 0 };
@@ -135,10 +138,8 @@ impl Manager {
             self.report.settled.push((ticket, Settlement::View(view)));
         }
         self.setbacks.forget(&flight.user, None);
-        if flight.user == *self.cache.default_user() {
-            self.init.retry = None;
-        }
         if flight.current {
+            self.init.retry.take_if(|_| flight.user == *self.cache.default_user());
             self.cache.put_set(&flight.user, set);
         }
     }

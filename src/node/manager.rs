@@ -1,15 +1,13 @@
 //! The bindings of a flags manager.
 
-use std::cell::RefCell;
-use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
-use napi::{Error, Result, Status};
+use napi::Result;
 use napi_derive::napi;
-use slab::Slab;
 
+use super::handles::Handles;
 use super::port::{Buffer, Port};
-use super::{from_json, misuse};
+use super::{bad_option, from_json, misuse};
 use crate::io::{Driver, clock};
 use crate::manager::{Answer, Exposures, Mode};
 use crate::model::{Key, Read, UserKey};
@@ -17,23 +15,18 @@ use crate::model::{Key, Read, UserKey};
 pub struct Entry {
     pub driver: Driver,
     pub buffer: Buffer,
-    port: u32,
     /// The keys of the last view that the front was given, which it still has.
     pub view_keys: Option<Arc<[Key]>>,
     exposures: Option<Box<Exposures>>,
 }
 
 thread_local! {
-    // Emptied by the ports' clean-up hooks. A destructor would cost every access a check.
-    static MANAGERS: ManuallyDrop<RefCell<Slab<Box<Entry>>>> = const { ManuallyDrop::new(RefCell::new(Slab::new())) };
+    pub static MANAGERS: Handles<Entry> = const { Handles::new() };
 }
 
 #[inline]
 pub fn with<T>(handle: u32, work: impl FnOnce(&mut Entry) -> Result<T>) -> Result<T> {
-    MANAGERS.with(|managers| match managers.borrow_mut().get_mut(handle as usize) {
-        Some(entry) => work(entry),
-        None => Err(misuse("no such manager")),
-    })
+    MANAGERS.with(|managers| managers.with(handle, work))
 }
 
 #[inline]
@@ -41,15 +34,7 @@ pub fn parse(buffer: &Buffer, end: u32) -> Result<Read<'_>> {
     Read::parse(buffer.bytes(end)).ok_or_else(|| misuse("the buffer holds no read"))
 }
 
-pub fn close_all(port: u32) {
-    MANAGERS.with(|managers| {
-        let mut managers = managers.borrow_mut();
-        managers.retain(|_, entry| entry.port != port);
-        managers.shrink_to_fit();
-    });
-}
-
-/// The buffer holds the default user. An `InvalidArg` names the option that is wrong.
+/// The buffer holds the default user.
 #[napi(catch_unwind)]
 pub fn create(
     port: u32,
@@ -60,18 +45,18 @@ pub fn create(
 ) -> Result<u32> {
     let opened = Port::get(port)?;
     let user = UserKey::parse(parse(&opened.buffer, end)?.user).unwrap_or_default();
-    let mut driver = Driver::new(from_json(&config)?, user, opened.bell(token))
-        .map_err(|message| Error::new(Status::InvalidArg, message))?;
+    let mut driver =
+        Driver::new(from_json(&config)?, user, opened.bell(token)).map_err(bad_option)?;
     if let Some(old) = replaces {
         driver.manager.inherit(with(old, |old| Ok(old.driver.manager.stats()))?);
     }
-    let entry = Entry { driver, buffer: opened.buffer, port, view_keys: None, exposures: None };
-    Ok(MANAGERS.with(|managers| managers.borrow_mut().insert(Box::new(entry))) as u32)
+    let entry = Entry { driver, buffer: opened.buffer, view_keys: None, exposures: None };
+    Ok(MANAGERS.with(|managers| managers.insert(port, entry)))
 }
 
 #[napi(catch_unwind)]
 pub fn close(handle: u32) {
-    drop(MANAGERS.with(|managers| managers.borrow_mut().try_remove(handle as usize)));
+    MANAGERS.with(|managers| managers.remove(handle));
 }
 
 /// Reads the flag that the buffer names. `call` is the buffer's end, doubled, plus one if the

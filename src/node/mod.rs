@@ -5,6 +5,8 @@
 //! them becomes an exception, which the front turns into the error `INTERNAL`.
 
 mod commands;
+mod events;
+mod handles;
 mod manager;
 mod port;
 mod report;
@@ -15,6 +17,11 @@ use serde::de::DeserializeOwned;
 
 fn misuse(what: &str) -> Error {
     Error::new(Status::GenericFailure, what)
+}
+
+/// The front throws this one as a `TypeError`.
+fn bad_option(message: String) -> Error {
+    Error::new(Status::InvalidArg, message)
 }
 
 fn from_json<T: DeserializeOwned>(text: &str) -> Result<T> {

@@ -9,7 +9,7 @@ use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 use std::sync::{Arc, Mutex};
 
-use napi::bindgen_prelude::{Function, Uint8ArraySlice};
+use napi::bindgen_prelude::{Function, Object, Uint8ArraySlice};
 use napi::{Env, JsValue, Result, check_status, sys};
 use napi_derive::napi;
 
@@ -84,8 +84,14 @@ unsafe extern "C" fn finalize(_: sys::napi_env, channel: *mut c_void, _: *mut c_
     lock(&channel).function = None;
 }
 
+/// `resource` is what async hooks are shown for the channel.
 #[napi(catch_unwind)]
-pub fn open_port(env: Env, buffer: Uint8ArraySlice, wake: Function<(), ()>) -> Result<u32> {
+pub fn open_port(
+    env: Env,
+    buffer: Uint8ArraySlice,
+    wake: Function<(), ()>,
+    resource: Object,
+) -> Result<u32> {
     // The I/O thread outlives a worker, even if only that worker loaded this library.
     napi::bindgen_prelude::retain_current_module_for_unload_safety();
     let channel = Arc::new(Mutex::new(Channel { function: None, rung: Vec::new() }));
@@ -98,7 +104,7 @@ pub fn open_port(env: Env, buffer: Uint8ArraySlice, wake: Function<(), ()>) -> R
         check_status!(sys::napi_create_threadsafe_function(
             env.raw(),
             wake.raw(),
-            ptr::null_mut(),
+            resource.raw(),
             name.raw(),
             0,
             1,
@@ -126,7 +132,8 @@ fn close_port(id: u32) {
     if let Ok(port) = Port::get(id) {
         lock(&port.channel).function = None;
     }
-    super::manager::close_all(id);
+    super::manager::MANAGERS.with(|managers| managers.remove_all_of(id));
+    super::events::QUEUES.with(|queues| queues.remove_all_of(id));
     PORTS.with(|ports| {
         let mut ports = ports.borrow_mut();
         ports.get_mut(id as usize).map(Option::take);

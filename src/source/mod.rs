@@ -1,5 +1,6 @@
 //! Wire protocols. Each builds requests and parses replies; none does any I/O.
 
+mod collector;
 mod databuddy;
 mod ofrep;
 mod response;
@@ -11,6 +12,7 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use url::Url;
 
+pub use collector::Collector;
 pub use databuddy::Databuddy;
 pub use ofrep::Ofrep;
 pub use response::Response;
@@ -97,6 +99,12 @@ pub fn endpoint<'a>(base: &Url, segments: impl IntoIterator<Item = &'a str>) -> 
 /// For a field whose `null` is a value and not its absence.
 fn present<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<&'de RawValue>, D::Error> {
     Deserialize::deserialize(from).map(Some)
+}
+
+/// Whether a service's error code is safe to repeat: free text may quote a user or a key.
+fn is_code(code: &str) -> bool {
+    let allowed = |byte: u8| byte == b'_' || byte.is_ascii_uppercase();
+    (1..=40).contains(&code.len()) && code.bytes().all(allowed)
 }
 
 /// One flag failed inside a good reply. The service's own words are left out: they may quote

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use url::Url;
 
-use super::{Evaluator, Request, Response, endpoint, flag_failure, present};
+use super::{Evaluator, Request, Response, endpoint, flag_failure, is_code, present};
 use crate::manager::{Query, Reply, Service};
 use crate::model::{Failure, Field, FlagResult, Key, Value};
 
@@ -118,9 +118,7 @@ fn evaluation(key: &str, text: &str) -> Option<Result<FlagResult, Failure>> {
     Some(match (wire.error_code.as_deref(), wire.reason.as_deref()) {
         (Some("FLAG_NOT_FOUND"), _) => Ok(FlagResult::not_found()),
         (Some(code), _) | (None, Some(code @ "ERROR")) => {
-            let is_a_code =
-                code.len() <= 40 && code.bytes().all(|b| b == b'_' || b.is_ascii_uppercase());
-            let code = if is_a_code { code } else { "GENERAL" };
+            let code = if is_code(code) { code } else { "GENERAL" };
             Err(flag_failure(key, &format!("the service could not evaluate it ({code})")))
         }
         (None, None) if wire.value.is_none() => return None,

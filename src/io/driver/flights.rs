@@ -17,12 +17,12 @@ impl Driver {
             let response = http.send_either(evaluator.forms(), request, retry).await;
             Message::Reply(id, response.and_then(|response| evaluator.parse(&query, &response)))
         };
-        self.spawn(id, ask, move |failure| Message::Reply(id, Err(failure)));
+        self.tasks.spawn(id, ask, move |failure| Message::Reply(id, Err(failure)));
     }
 
     pub(super) fn look(&mut self, id: WorkId, query: Query, fresh_for: Millis, lease: bool) {
         let Some((fleet, _)) = &self.fleet else { return };
-        let (fleet, inbox) = (fleet.clone(), self.inbox.clone());
+        let (fleet, inbox) = (fleet.clone(), self.tasks.inbox.clone());
         let look = Look::new(self.manager.settings(), fresh_for, lease);
         let message = move |shared, last, receipt| Message::Shared { id, shared, last, receipt };
         let find = async move {
@@ -30,7 +30,7 @@ impl Driver {
             let (shared, receipt) = fleet.find_flags(&query, look, meanwhile).await;
             message(shared, true, receipt)
         };
-        self.spawn(id, find, move |_| message(Shared::default(), true, None));
+        self.tasks.spawn(id, find, move |_| message(Shared::default(), true, None));
     }
 
     pub(super) fn replied(&mut self, id: WorkId, reply: Result<Reply, Failure>, now: Time) {

@@ -45,7 +45,7 @@ impl Driver {
         let mut work = Attempt {
             loader,
             http: self.http.clone(),
-            inbox: self.inbox.clone(),
+            inbox: self.tasks.inbox.clone(),
             fleet: self.fleet.as_ref().map(|(fleet, _)| (fleet.clone(), look)),
             progress: self.progress.clone(),
             receipt: None,
@@ -60,7 +60,7 @@ impl Driver {
             receipt,
         };
         let run = async move { message(work.run().await, Some(work.progress), work.receipt) };
-        self.spawn(id, run, move |failure| message(Err(failure), None, None));
+        self.tasks.spawn(id, run, move |failure| message(Err(failure), None, None));
     }
 
     pub(super) fn loaded(
@@ -76,7 +76,7 @@ impl Driver {
         let changed = loaded.as_ref().ok().and_then(|(rules, _)| rules.clone());
         let save = self.loader.clone().filter(|loader| loader.backup.is_some()).zip(changed);
         if share.is_some() || save.is_some() {
-            let inbox = self.inbox.clone();
+            let inbox = self.tasks.inbox.clone();
             let keep = async move {
                 if let Some(share) = share {
                     share.await;

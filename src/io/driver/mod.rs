@@ -7,7 +7,6 @@ mod flights;
 mod loads;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use fnv::FnvHashMap;
 
@@ -15,10 +14,11 @@ use super::backup::Backup;
 use super::clock;
 use super::config::{Config, Source};
 use super::fleet::{Fleet, News, Receipt};
-use super::inbox::{Bell, Inbox};
+use super::inbox::Bell;
 use super::loader::{Loader, Origin, Progress};
 use super::net::{Exchange, Http};
-use super::runtime::{self, Task};
+use super::runtime::Task;
+use super::tasks::Tasks;
 use crate::manager::{Action, Loaded, Manager, Plan, Polling, Reply, Shared, WorkId};
 use crate::model::{Failure, Millis, Time, UserKey};
 use crate::rules::{Options, RuleSet};
@@ -52,7 +52,7 @@ pub struct Driver {
     pub manager: Manager,
     /// Finished requests that the front has not heard of.
     pub exchanges: Vec<Exchange>,
-    inbox: Inbox<Message>,
+
     http: Arc<Http>,
     evaluator: Option<Arc<dyn Evaluator>>,
     loader: Option<Arc<Loader>>,
@@ -60,17 +60,16 @@ pub struct Driver {
     fleet: Option<(Arc<Fleet>, Task)>,
     /// For each flight that the fleet's cache has seen, what lets it store its reply there.
     receipts: FnvHashMap<WorkId, Receipt>,
-    tasks: FnvHashMap<WorkId, Task>,
-    alarm: Option<(Millis, Task)>,
+    tasks: Tasks<Message>,
 }
 
 impl Driver {
     /// The error says which option is wrong.
     pub fn new(config: Config, user: UserKey, bell: Bell) -> Result<Self, String> {
-        let inbox = Inbox::new(bell);
-        let post = inbox.clone();
+        let tasks = Tasks::new(bell);
+        let post = tasks.inbox.clone();
         let http = Http::new(&config.network, move |done| post.post(Message::Exchange(done)))?;
-        let post = inbox.clone();
+        let post = tasks.inbox.clone();
         let fleet = Fleet::join(&config, move |news| post.post(Message::Fleet(news)));
 
         let environment = &config.settings.environment;
@@ -93,15 +92,13 @@ impl Driver {
         let mut driver = Self {
             manager: Manager::new(plan, config.settings, user, fastrand::u64(..)),
             exchanges: Vec::new(),
-            inbox,
             http: http.into(),
             evaluator,
             loader: origin.map(|origin| Loader { origin, options, backup }.into()),
             progress: Progress::default(),
             fleet,
             receipts: FnvHashMap::default(),
-            tasks: FnvHashMap::default(),
-            alarm: None,
+            tasks,
         };
         if matches!(plan.rules, Some(Polling::Never | Polling::File)) {
             driver.load_at_once();
@@ -113,7 +110,7 @@ impl Driver {
     /// busy event loop still beats its deadline.
     pub fn wake(&mut self) {
         let now = clock::now();
-        for message in self.inbox.take() {
+        for message in self.tasks.inbox.take() {
             self.handle(message, now);
         }
         self.manager.handle_timeout(now);
@@ -123,10 +120,10 @@ impl Driver {
     fn handle(&mut self, message: Message, now: Time) {
         match message {
             Message::TurnEnded => self.manager.handle_turn_end(now),
-            Message::Alarm => self.alarm = None,
+            Message::Alarm => self.tasks.alarm_rang(),
             Message::Reply(id, reply) => self.replied(id, reply, now),
             Message::Shared { id, shared, last, receipt } => {
-                if self.tasks.contains_key(&id) {
+                if self.tasks.is_running(id) {
                     self.receipts.extend(receipt.map(|receipt| (id, receipt)));
                 }
                 self.manager.handle_shared(id, shared, last, now);
@@ -151,39 +148,19 @@ impl Driver {
             match action {
                 // The inbox is read from the event loop, so never in the turn that posts to it.
                 // Unlike a timer, this costs no delay and no test framework fakes it.
-                Action::EndTurn => self.inbox.post(Message::TurnEnded),
+                Action::EndTurn => self.tasks.inbox.post(Message::TurnEnded),
                 Action::Look { id, query, fresh_for, lease } => {
                     self.look(id, query, fresh_for, lease)
                 }
                 Action::Send { id, query, retry } => self.send(id, query, retry),
                 Action::Load { id, attempt, forced } => self.load(id, attempt, forced),
-                Action::Finish(id) => drop((self.tasks.remove(&id), self.receipts.remove(&id))),
+                Action::Finish(id) => {
+                    self.tasks.cancel(id);
+                    self.receipts.remove(&id);
+                }
             }
         }
-        // An alarm that comes too early is harmless, so one is replaced only by an earlier one.
-        if let Some(at) = self.manager.poll_timeout()
-            && self.alarm.as_ref().is_none_or(|(set, _)| at < *set)
-        {
-            let (inbox, wait) = (self.inbox.clone(), at.saturating_sub(now.mono));
-            let ring = async move {
-                tokio::time::sleep(Duration::from_millis(wait)).await;
-                inbox.post(Message::Alarm);
-            };
-            let task = runtime::spawn(ring, drop);
-            self.alarm = task.is_running().then_some((at, task));
-        }
-    }
-
-    /// Starts the task of work `id`, in place of any earlier one.
-    fn spawn(
-        &mut self,
-        id: WorkId,
-        work: impl Future<Output = Message> + Send + 'static,
-        failed: impl FnOnce(Failure) -> Message + Send + 'static,
-    ) {
-        let (inbox, otherwise) = (self.inbox.clone(), self.inbox.clone());
-        let work = async move { inbox.post(work.await) };
-        self.tasks.insert(id, runtime::spawn(work, move |failure| otherwise.post(failed(failure))));
+        self.tasks.set_alarm(self.manager.poll_timeout(), now, Message::Alarm);
     }
 
     /// Starts something that `flush` waits for and no read does. Each is bounded by itself.
@@ -194,12 +171,11 @@ impl Driver {
         now: Time,
     ) {
         let id = self.manager.begin_chore(id, now);
-        let (inbox, otherwise) = (self.inbox.clone(), self.inbox.clone());
         let work = async move {
             work.await;
-            inbox.post(Message::ChoreEnded(id));
+            Message::ChoreEnded(id)
         };
-        runtime::spawn(work, move |_| otherwise.post(Message::ChoreEnded(id))).detach();
+        self.tasks.start(work, move |_| Message::ChoreEnded(id)).detach();
     }
 }
 

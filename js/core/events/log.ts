@@ -1,0 +1,36 @@
+import { shielded } from '../errors';
+import type { Exchange } from '../native';
+import { Observer, warnOnce } from '../observer';
+import type { Options } from './options';
+import type { Problem, Witness } from './queue';
+
+/** Says what became of events. With no logger a loss still reaches the console. */
+export class Log implements Witness {
+  readonly #observer: Observer;
+
+  constructor(options: Options) {
+    this.#observer = new Observer(options);
+  }
+
+  request(exchange: Exchange): void {
+    this.#observer.request(exchange);
+  }
+
+  delayed({ error, ...details }: Problem): void {
+    this.#observer.log('warn', `events will be sent again: ${error}`, details);
+  }
+
+  lost(count: number, { error, ...details }: Problem): void {
+    const message = `${count} ${count === 1 ? 'event was' : 'events were'} lost: ${error}`;
+    this.#tell(details.code, message, { ...details, count });
+  }
+
+  middlewareFailed(error: unknown): void {
+    this.#tell('MIDDLEWARE', 'a middleware threw, and was skipped', { error });
+  }
+
+  #tell(code: string, message: string, data: Record<string, unknown>): void {
+    if (this.#observer.log('error', message, data)) return;
+    shielded(() => warnOnce(`events ${code}`, `${code}: ${message}. Give a logger to see each.`));
+  }
+}

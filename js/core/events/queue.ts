@@ -1,0 +1,136 @@
+// One native event queue: its handle and the promises that wait for it.
+import { construct, type Exchange, native, panicMessage } from '../native';
+import { type Listener, listen, nextToken, port, setAwaited } from '../port';
+import { setUnfinished, type Unfinished } from './exit';
+
+export interface Problem {
+  code: string;
+  error: string;
+  retryable: boolean;
+  requestId?: string;
+}
+
+export type Admission = { accepted: string } | 'duplicate' | { refused: Problem };
+
+export interface Outcome {
+  processed: number;
+  problem: Problem | null;
+}
+
+interface Report {
+  settled: [ticket: number, Outcome][];
+  lost: [count: number, Problem][];
+  delayed: Problem[];
+  pending: number;
+}
+
+export interface Witness {
+  request(exchange: Exchange): void;
+  delayed(problem: Problem): void;
+  lost(count: number, problem: Problem): void;
+}
+
+export const NOTHING: Outcome = { processed: 0, problem: null };
+
+export class Queue implements Listener, Unfinished {
+  /** Why it takes nothing more. */
+  closed: Problem | undefined;
+  readonly #handle: number;
+  readonly #timeout: number;
+  readonly #witness: Witness;
+  readonly #stop: () => void;
+  readonly #waiters = new Map<number, (outcome: Outcome) => void>();
+  /** As of the last report, plus what was accepted since. */
+  #pending = 0;
+
+  constructor(config: string, timeout: number, witness: Witness) {
+    const token = nextToken();
+    this.#handle = construct(() => native.createQueue(port, token, config));
+    this.#timeout = timeout;
+    this.#witness = witness;
+    this.#stop = listen(token, this, 'closeQueue', this.#handle);
+  }
+
+  /** Offers events, as JSON. There is an outcome if the caller must wait. */
+  offer(
+    how: 'track' | 'send' | 'batch' | 'identify',
+    json: string,
+  ): [Admission[], Promise<Outcome>?] {
+    const answer = this.command<[Admission[], number | null]>(`{"${how}":${json}}`);
+    if (answer === undefined) return [[]];
+    const [admissions, ticket] = answer;
+    let accepted = 0;
+    for (const admission of admissions)
+      if (admission !== 'duplicate' && 'accepted' in admission) accepted++;
+    this.#setPending(this.#pending + accepted);
+    return ticket === null ? [admissions] : [admissions, this.#wait(ticket)];
+  }
+
+  /** Waits for every pending event. One that is still gathering leaves within `linger`. */
+  flush(linger = 0, timeout = this.#timeout): Promise<Outcome> {
+    const ticket = this.command<number | null>(JSON.stringify({ flush: { linger, timeout } }));
+    return typeof ticket === 'number' ? this.#wait(ticket) : Promise.resolve(NOTHING);
+  }
+
+  async drain(timeout = this.#timeout): Promise<Outcome> {
+    const outcome = await this.flush(0, timeout);
+    if (outcome.problem) this.abandon();
+    return outcome;
+  }
+
+  abandon(): void {
+    this.#receive('"abandon"');
+  }
+
+  wake(): void {
+    this.#receive('"wake"');
+  }
+
+  close(problem: Problem): void {
+    if (this.closed) return;
+    this.closed = problem;
+    this.#stop();
+    const pending = this.#pending;
+    this.#setPending(0);
+    for (const ticket of this.#waiters.keys()) this.#settle(ticket, { processed: 0, problem });
+    if (pending > 0) this.#witness.lost(pending, problem);
+  }
+
+  /** Gives `undefined` if the queue is closed, as it is after a panic. */
+  command<T>(json: string): T | undefined {
+    if (this.closed) return undefined;
+    try {
+      return JSON.parse(native.queueCommand(this.#handle, json));
+    } catch (panic) {
+      this.close({ code: 'INTERNAL', error: panicMessage(panic), retryable: true });
+      return undefined;
+    }
+  }
+
+  #receive(command: string): void {
+    const answer = this.command<[Report, Exchange[]]>(command);
+    if (answer === undefined) return;
+    const [{ settled, lost, delayed, pending }, exchanges] = answer;
+    this.#setPending(pending);
+    for (const [ticket, outcome] of settled) this.#settle(ticket, outcome);
+    for (const exchange of exchanges) this.#witness.request(exchange);
+    for (const problem of delayed) this.#witness.delayed(problem);
+    for (const [count, problem] of lost) this.#witness.lost(count, problem);
+  }
+
+  #setPending(pending: number): void {
+    if (pending > 0 !== this.#pending > 0) setUnfinished(this, pending > 0);
+    this.#pending = pending;
+  }
+
+  #wait(ticket: number): Promise<Outcome> {
+    setAwaited(this, true);
+    return new Promise((resolve) => this.#waiters.set(ticket, resolve));
+  }
+
+  #settle(ticket: number, outcome: Outcome): void {
+    this.#waiters.get(ticket)?.(outcome);
+    this.#waiters.delete(ticket);
+    if (this.#waiters.size === 0) setAwaited(this, false);
+  }
+}

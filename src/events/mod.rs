@@ -1,0 +1,298 @@
+//! The event queue, as a state machine with no I/O and no clock.
+//!
+//! An accepted event leaves in one of two ways: delivered, or lost with a report that says so.
+
+mod check;
+mod dedup;
+mod delivery;
+mod waiters;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use crate::manager::{Backoff, Ticket, WorkId};
+use crate::model::{Failure, Millis, Time};
+use dedup::Dedup;
+use waiters::{Goal, Waiter};
+
+/// The collector's limits for one request.
+const MAX_EVENTS: usize = 100;
+const MAX_REQUEST_BYTES: usize = 1 << 20;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Settings {
+    pub batch_size: usize,
+    pub batch_timeout: Millis,
+    pub max_queue_size: usize,
+    pub request_timeout: Millis,
+    /// How many delivered ids to remember; `None` turns deduplication off.
+    pub remembered_ids: Option<usize>,
+}
+
+/// Why events were refused or lost. The code may be the collector's own.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Problem {
+    pub code: String,
+    pub error: String,
+    pub retryable: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub request_id: Option<String>,
+}
+
+impl Problem {
+    fn new(code: &str, error: String, retryable: bool) -> Self {
+        Self { code: code.into(), error, retryable, request_id: None }
+    }
+}
+
+/// A request that failed, with the collector's code for it if it gave one.
+#[derive(Clone, Debug)]
+pub struct Rejection {
+    pub failure: Failure,
+    pub code: Option<String>,
+}
+
+impl From<Failure> for Rejection {
+    fn from(failure: Failure) -> Self {
+        Self { failure, code: None }
+    }
+}
+
+impl From<Rejection> for Problem {
+    fn from(Rejection { failure, code }: Rejection) -> Self {
+        let ours = || Some(serde_json::to_value(failure.code).ok()?.as_str()?.to_owned());
+        let code = code.or_else(ours).unwrap_or_default();
+        Self {
+            code,
+            error: failure.message,
+            retryable: failure.retryable,
+            request_id: failure.request_id,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Route {
+    Events,
+    OneEvent,
+    Identify,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Action {
+    Send { id: WorkId, route: Route, body: String, retry: bool },
+    Cancel(WorkId),
+}
+
+/// What became of one event when it was offered.
+#[derive(Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Admission {
+    /// With its id.
+    Accepted(String),
+    Duplicate,
+    Refused(Problem),
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct Outcome {
+    pub processed: usize,
+    pub problem: Option<Problem>,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct Report {
+    pub settled: Vec<(Ticket, Outcome)>,
+    /// How many events each problem cost.
+    pub lost: Vec<(usize, Problem)>,
+    /// Failures that will be tried again.
+    pub delayed: Vec<Problem>,
+    pub pending: usize,
+}
+
+/// The events of one request. They keep their ids, and stay together through every retry.
+struct Parcel {
+    route: Route,
+    /// JSON, with commas between.
+    events: String,
+    count: usize,
+    /// The ids that callers chose.
+    ids: Vec<String>,
+    attempts: u32,
+    is_sent: bool,
+    alarm: Option<Millis>,
+}
+
+pub struct Queue {
+    settings: Settings,
+    parcels: BTreeMap<WorkId, Parcel>,
+    last_id: WorkId,
+    /// The parcel that still takes events.
+    open: Option<WorkId>,
+    ready: VecDeque<WorkId>,
+    alarms: BTreeSet<(Millis, WorkId)>,
+    sent: usize,
+    /// Events that are accepted, and neither delivered nor lost.
+    pending: usize,
+    dedup: Dedup,
+    backoff: Backoff,
+    last_problem: Option<Problem>,
+    waiters: Vec<Waiter>,
+    last_ticket: Ticket,
+    actions: VecDeque<Action>,
+    report: Report,
+    random: fastrand::Rng,
+}
+
+impl Queue {
+    pub fn new(settings: Settings, seed: u64) -> Self {
+        Self {
+            dedup: Dedup::new(settings.remembered_ids),
+            settings,
+            parcels: BTreeMap::new(),
+            last_id: 0,
+            open: None,
+            ready: VecDeque::new(),
+            alarms: BTreeSet::new(),
+            sent: 0,
+            pending: 0,
+            backoff: Backoff::default(),
+            last_problem: None,
+            waiters: Vec::new(),
+            last_ticket: 0,
+            actions: VecDeque::new(),
+            report: Report::default(),
+            random: fastrand::Rng::with_seed(seed),
+        }
+    }
+
+    /// Queues an event. The one that fills the queue gets a ticket, which settles when there is
+    /// room again: that paces a loop which awaits each event, and would else never let a reply in.
+    pub fn track(&mut self, event: &str, now: Time) -> (Admission, Option<Ticket>) {
+        let admission = match self.full() {
+            Some(full) => Admission::Refused(full),
+            None => self.admit(event, Route::Events, self.settings.batch_size, now),
+        };
+        let filled = matches!(admission, Admission::Accepted(_)) && self.full().is_some();
+        let ticket = filled.then(|| {
+            self.seal();
+            self.wait(Goal::Room, self.settings.request_timeout, now)
+        });
+        self.send_ready(now);
+        (admission, ticket)
+    }
+
+    /// Sends events at once. The caller waits, and has back those that miss the deadline.
+    pub fn send(
+        &mut self,
+        events: &[&RawValue],
+        route: Route,
+        now: Time,
+    ) -> (Vec<Admission>, Option<Ticket>) {
+        if let Some(full) = self.full() {
+            return (events.iter().map(|_| Admission::Refused(full.clone())).collect(), None);
+        }
+        let (gathering, first) = (self.open.take(), self.last_id + 1);
+        let most = if route == Route::Events { MAX_EVENTS } else { 1 };
+        let admissions =
+            events.iter().map(|event| self.admit(event.get(), route, most, now)).collect();
+        self.seal();
+        self.open = gathering;
+        let own = Goal::Own(first..=self.last_id);
+        let ticket =
+            (first <= self.last_id).then(|| self.wait(own, self.settings.request_timeout, now));
+        self.send_ready(now);
+        (admissions, ticket)
+    }
+
+    /// Waits for every pending event, sending the open parcel within `linger`.
+    pub fn flush(&mut self, linger: Millis, timeout: Millis, now: Time) -> Option<Ticket> {
+        match self.open.and_then(|id| Some((id, self.parcels.get(&id)?.alarm?))) {
+            Some((id, due)) if linger > 0 => self.set_alarm(id, Some(due.min(now.mono + linger))),
+            _ => self.seal(),
+        }
+        self.send_ready(now);
+        (self.pending > 0).then(|| self.wait(Goal::All(0..=self.last_id), timeout, now))
+    }
+
+    pub fn dedup(&mut self) -> &mut Dedup {
+        &mut self.dedup
+    }
+
+    pub fn poll_action(&mut self) -> Option<Action> {
+        self.actions.pop_front()
+    }
+
+    pub fn poll_report(&mut self) -> Report {
+        Report { pending: self.pending, ..std::mem::take(&mut self.report) }
+    }
+
+    fn full(&self) -> Option<Problem> {
+        let limit = self.settings.max_queue_size;
+        let message = || format!("the queue holds its limit of {limit} events (maxQueueSize)");
+        (self.pending >= limit).then(|| Problem::new("QUEUE_FULL", message(), true))
+    }
+
+    fn admit(&mut self, event: &str, route: Route, most: usize, now: Time) -> Admission {
+        let checked = match route {
+            Route::Identify => check::identity(event),
+            _ => check::event(event, now.wall),
+        };
+        let event = match checked {
+            Ok(event) => event,
+            Err(why) => return Admission::Refused(Problem::new("VALIDATION_ERROR", why, false)),
+        };
+        if event.is_id_given && !self.dedup.begin(&event.id) {
+            return Admission::Duplicate;
+        }
+        // A comma and two brackets come with it.
+        let fits =
+            |parcel: &Parcel| parcel.events.len() + event.json.len() + 3 <= MAX_REQUEST_BYTES;
+        if !self.open.and_then(|id| self.parcels.get(&id)).is_some_and(fits) {
+            self.seal();
+            self.open_parcel(route, now);
+        }
+        if let Some(parcel) = self.open.and_then(|id| self.parcels.get_mut(&id)) {
+            parcel.events.extend([if parcel.count > 0 { "," } else { "" }, &event.json]);
+            parcel.ids.extend(event.is_id_given.then(|| event.id.clone()));
+            parcel.count += 1;
+            self.pending += 1;
+            if parcel.count >= most {
+                self.seal();
+            }
+        }
+        Admission::Accepted(event.id)
+    }
+
+    fn open_parcel(&mut self, route: Route, now: Time) {
+        self.last_id += 1;
+        let (events, ids) = (String::new(), Vec::new());
+        let parcel =
+            Parcel { route, events, count: 0, ids, attempts: 0, is_sent: false, alarm: None };
+        self.parcels.insert(self.last_id, parcel);
+        self.open = Some(self.last_id);
+        self.set_alarm(self.last_id, Some(now.mono + self.settings.batch_timeout));
+    }
+
+    fn seal(&mut self) {
+        if let Some(id) = self.open.take() {
+            self.set_alarm(id, None);
+            self.ready.push_back(id);
+        }
+    }
+
+    fn set_alarm(&mut self, id: WorkId, at: Option<Millis>) {
+        let Some(parcel) = self.parcels.get_mut(&id) else { return };
+        if let Some(old) = std::mem::replace(&mut parcel.alarm, at) {
+            self.alarms.remove(&(old, id));
+        }
+        self.alarms.extend(at.map(|at| (at, id)));
+    }
+}
+
+#[cfg(test)]
+mod tests;
