@@ -16,7 +16,7 @@ test('a bad option throws a TypeError that names it and what came', () => {
     ['evaluation', 'edge', '"edge"'],
     ['flags', 'flags.json', '"flags.json"'],
     ['flagsFile', {}, 'an object'],
-    ['user', 'me', '"me"'],
+    ['user', 'me', 'a string that is not one'],
     ['user', { properties: cyclic }, 'an object'],
     ['environment', 1, '1'],
     ['defaults', [], 'an array'],
@@ -35,7 +35,7 @@ test('a bad option throws a TypeError that names it and what came', () => {
     ['headers', 5, '5'],
     ['proxy', true, 'true'],
     ['ca', 'nothing', 'text that has none'],
-    ['redis', 'http://127.0.0.1', '"http://127.0.0.1"'],
+    ['redis', 'http://127.0.0.1', 'a string that is not one'],
     ['waitUntil', {}, 'an object'],
     ['exposures', true, 'true'],
     ['logger', () => {}, 'a function'],
@@ -58,7 +58,7 @@ test('options that do not go together are refused', () => {
     [{ ...base, flags: {} }, /received clientId and flags/],
     [{ ...base, evaluation: 'local' }, /"apiKey"/],
     [{ ...base, cacheTTL: 1 }, /did you mean "cacheTtl"/],
-    [{ ...base, headers: { 'bad name': 'x' } }, /"headers".*"bad name"/],
+    [{ ...base, headers: { 'bad name': 'x' } }, /"headers".*begins "bad"/],
   ]) {
     assert.throws(() => halyard.createServerFlagsManager(config), { name: 'TypeError', message });
   }

@@ -6,7 +6,7 @@ import type { FlagErrorCode } from 'halyard-flags';
 const MAX_KEY_LENGTH = 128;
 const MAX_USER_BYTES = 65_536;
 const MAX_DEPTH = 32;
-const MAX_NESTED_READS = 2;
+const MAX_NESTED_READS = 3;
 /** Up to this length, a loop beats a call into Node. */
 const SHORT_TEXT = 64;
 const LIMIT = 2 + 3 * MAX_KEY_LENGTH + MAX_USER_BYTES;
@@ -28,6 +28,13 @@ const { hasOwnProperty: owns } = Object.prototype;
 
 /** Why a key or a user cannot be read. It is no `Error`, which would pay for a stack. */
 export class Refusal {
+  readonly #brand = true;
+
+  /** Unlike `instanceof`, this runs no trap of a proxy. */
+  static is(value: unknown): value is Refusal {
+    return typeof value === 'object' && value !== null && #brand in value && value.#brand;
+  }
+
   constructor(
     readonly code: FlagErrorCode,
     readonly message: string,
@@ -93,11 +100,7 @@ function encodeNested(key: string, user: unknown): number | Refusal {
   progress.displaced = undefined;
   try {
     const start = writeText(key, 0);
-    if (user === undefined || user === null) return start;
-    const isRunaway = progress.writers > MAX_NESTED_READS && !(user instanceof EncodedUser);
-    return isRunaway
-      ? invalid("the user's getters read flags without end")
-      : encodeUser(user, start);
+    return user === undefined || user === null ? start : encodeUser(user, start);
   } finally {
     progress.displaced = interrupted;
   }
@@ -112,7 +115,7 @@ function encodeUser(user: unknown, start: number): number | Refusal {
   } catch (thrown) {
     progress.displaced = undefined;
     // What the application threw is left out, since it may quote the user.
-    return thrown instanceof Refusal ? thrown : THREW;
+    return Refusal.is(thrown) ? thrown : THREW;
   } finally {
     progress.writers--;
   }
@@ -126,6 +129,8 @@ function writeUser(user: unknown, start: number): number {
   }
   // One that `capture` refused is refused again.
   if (user instanceof Refusal) throw user;
+  if (progress.writers > MAX_NESTED_READS)
+    throw invalid("the user's getters read flags without end");
   const fields = user as Record<string, unknown>;
   let at = writeId(fields.userId, start, 'userId');
   at = writeId(fields.email, at, 'email');

@@ -11,7 +11,7 @@ import type { ResultRef, ViewJson } from './native';
 import { currentScope } from './observer';
 import { DEFAULT_API_URL, lifetimes, settings } from './options';
 import { Session } from './session';
-import { type Lens, UserFlags } from './user-flags';
+import { type Lens, propertyName, UserFlags } from './user-flags';
 
 type User = Public.UserContext;
 type Result = Public.FlagResult;
@@ -70,7 +70,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
   getFlags<K extends string>(keys: readonly K[], user?: User): Promise<Record<K, Result>> {
     const subject = this.#subject(user) as User;
     const entries = (Array.isArray(keys) ? keys : []).map(async (key) => {
-      return [String(key), await this.getFlag(key, subject)];
+      return [propertyName(key), await this.getFlag(key, subject)];
     });
     return Promise.all(entries).then(Object.fromEntries);
   }
@@ -307,8 +307,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
 
   /** The user of this call, fixed now. */
   #subject(user: unknown): EncodedUser | Refusal {
-    if (user === undefined || user === null) return this.#session.user;
-    return user instanceof EncodedUser ? user : capture(user);
+    return user === undefined || user === null ? this.#session.user : capture(user);
   }
 
   #expose(key: string, subject: EncodedUser | Refusal, answer: Answer): void {

@@ -62,7 +62,16 @@ const checks = {
         ? [...(value as Iterable<[string, unknown]>)]
         : Object.entries(value);
     const given = entries.filter(([, text]) => text !== undefined);
-    return given.map(([header, text]) => [header, check.token(text, `${name}.${header}`)]);
+    return given.map(([header, text]) => {
+      // What follows a stray colon or space may be a credential.
+      const valid = /^[\w!#$%&'*+.^`|~-]*/.exec(header)?.[0];
+      if (!valid || valid !== header) {
+        throw new TypeError(
+          `option "${name}" must have valid names, received one that begins "${valid}"`,
+        );
+      }
+      return [header, check.token(text, `${name}.${header}`)];
+    });
   },
   proxy: check.proxy,
   ca: check.ca,

@@ -26,6 +26,7 @@ export class Session implements Host {
   /** A manager that was ready stays so while another source starts. */
   #wasReady = false;
   #crash: FlagsFailure | undefined;
+  #recoveredAt = -Infinity;
   readonly #changed: () => void;
 
   constructor(config: unknown, changed: () => void) {
@@ -37,12 +38,8 @@ export class Session implements Host {
     this.#start();
   }
 
-  /** After a panic the next use gets a new engine, so that one that panics again cannot spin. */
   get engine(): Engine {
-    if (this.#engine.closed !== undefined && !this.isDestroyed) {
-      this.#engine = this.#build(this.options, this.#foundation);
-      this.#start();
-    }
+    if (this.#engine.closed !== undefined) this.#recover();
     return this.#engine;
   }
 
@@ -148,6 +145,17 @@ export class Session implements Host {
     if (this.#engine.closed) this.#init = undefined;
     this.#changed();
     SETTLED.then(() => this.observer.failure(failure, true));
+  }
+
+  /** After a panic the next use gets a new engine; a panic that lasts gets one a second. */
+  #recover(): void {
+    const now = performance.now();
+    if (this.isDestroyed || now - this.#recoveredAt < 1000) return;
+    this.#recoveredAt = now;
+    shielded(() => {
+      this.#engine = this.#build(this.options, this.#foundation);
+      this.#start();
+    });
   }
 
   #build(options: Options, base: string, replaces?: Engine): Engine {

@@ -9,6 +9,11 @@ export interface Lens {
   readonly defaults: Defaults;
 }
 
+/** Where a key goes in a record of results. A bad key may have no text of its own. */
+export function propertyName(key: unknown): string {
+  return Object(key) === key ? typeof key : String(key);
+}
+
 export class UserFlags implements Public.UserFlags {
   readonly #view: View;
   readonly #lens: Lens;
@@ -53,7 +58,10 @@ export class UserFlags implements Public.UserFlags {
   }
 
   pick<K extends string>(keys: readonly K[]): Record<K, Public.FlagResult> {
-    const entries = (Array.isArray(keys) ? keys : []).map((key) => [key, this.#answer(key).result]);
+    const entries = (Array.isArray(keys) ? keys : []).map((key) => [
+      propertyName(key),
+      this.#answer(key).result,
+    ]);
     return Object.fromEntries(entries);
   }
 

@@ -3,14 +3,16 @@
 //! One RESP3 connection carries the commands and the subscription, so that while commands work no
 //! invalidation is being missed.
 
+use std::pin::pin;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use redis::aio::MultiplexedConnection;
 use redis::{AsyncConnectionConfig, Cmd, FromRedisValue, IntoConnectionInfo, PushInfo, PushKind};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::{broadcast, watch};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::scripts::SOURCES;
 use crate::io::config::Redis;
@@ -49,6 +51,7 @@ pub struct Link {
     events: broadcast::Sender<Event>,
     /// Invalidations that did not get through. They go first when Redis is back.
     owed: Mutex<Vec<Cmd>>,
+    answered: Mutex<Instant>,
 }
 
 static LINKS: Mutex<Vec<Arc<Link>>> = Mutex::new(Vec::new());
@@ -66,6 +69,7 @@ impl Link {
             state: watch::Sender::new(State::Connecting),
             events,
             owed: Mutex::default(),
+            answered: Mutex::new(Instant::now()),
         });
         links.push(link.clone());
         drop(links);
@@ -88,17 +92,37 @@ impl Link {
     }
 
     /// `None` if Redis gave no answer in time; it is then left alone until it is well again.
+    ///
+    /// Patience runs from its last answer to any command, since in a burst ours waits behind our
+    /// own others while Redis is well.
     pub async fn query<T: FromRedisValue>(&self, command: &Cmd) -> Option<T> {
-        let deadline = tokio::time::Instant::now() + PATIENCE;
+        let mut since = Instant::now();
         let was_up = matches!(*self.state.borrow(), State::Up(_));
         let mut connection = timeout(PATIENCE, self.connection()).await.ok()??;
-        match tokio::time::timeout_at(deadline, command.query_async(&mut connection)).await {
-            Ok(Ok(answer)) => return Some(answer),
-            Ok(Err(error)) => self.fail(&error.to_string()),
-            Err(_) if was_up => self.fail("it did not answer in time"),
-            Err(_) => {}
+        let mut answer = pin!(command.query_async(&mut connection));
+        loop {
+            match timeout_at(since + PATIENCE, &mut answer).await {
+                Ok(Ok(answer)) => {
+                    *lock(&self.answered) = Instant::now();
+                    return Some(answer);
+                }
+                Ok(Err(error)) => {
+                    self.fail(&error.to_string());
+                    return None;
+                }
+                // If it was this thread that stalled, answers are waiting in the socket.
+                Err(_) => sleep(Duration::from_millis(1)).await,
+            }
+            let answered = *lock(&self.answered);
+            if answered <= since {
+                let late = answer.now_or_never().and_then(Result::ok);
+                if late.is_none() && was_up {
+                    self.fail("it did not answer in time");
+                }
+                return late;
+            }
+            since = answered;
         }
-        None
     }
 
     /// Sends `command` now, or as soon as Redis is back. `instead` covers it and any like it.
@@ -143,7 +167,12 @@ impl Link {
         let mut failures = 0u32;
         while self.is_wanted() {
             let Err(cause) = self.serve(&mut failures).await else { break };
-            self.state.send_replace(State::Down(cause.to_string().into()));
+            // A server that lacks a command repeats its arguments, of which one is the password.
+            let cause = cause.to_string();
+            let is_old = cause.contains("HELLO") || cause.contains("with args");
+            let cause =
+                if is_old { "it lacks a command; Redis 6 or later is needed" } else { &cause };
+            self.state.send_replace(State::Down(cause.into()));
             if failures == 0 {
                 let message = format!("Redis is unavailable, so this process works alone: {cause}");
                 drop(self.events.send(Event::Down(Failure::new(Code::NetworkError, message))));

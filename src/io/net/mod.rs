@@ -76,9 +76,8 @@ impl Http {
         let mut headers = HeaderMap::new();
         for (name, value) in &network.headers {
             let header = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value).ok());
-            let (name, value) = header.ok_or_else(|| {
-                format!("option \"headers\" must hold valid HTTP headers, and {name:?} is not one")
-            })?;
+            let (name, value) =
+                header.ok_or_else(|| "option \"headers\" must hold valid headers".to_owned())?;
             headers.insert(name, value);
         }
         let (proxies, trust) = (network.proxies.clone(), network.trust.clone());
