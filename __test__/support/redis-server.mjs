@@ -1,0 +1,92 @@
+// A real `redis-server` on loopback, which lasts until the test ends.
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { promisify } from 'node:util';
+import { tlsFile } from './certificates.mjs';
+import { scratch } from './files.mjs';
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+function launch(settings) {
+  const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value].flat());
+  const child = spawn('redis-server', args.map(String), { stdio: ['ignore', 'pipe', 'inherit'] });
+  let log = '';
+  const ready = new Promise((resolve, reject) => {
+    child.stdout.on('data', (text) => {
+      log += text;
+      if (/ready to accept connections/i.test(log)) resolve();
+    });
+    child.on('error', reject);
+    child.on('close', () => reject(new Error(`redis-server ended:\n${log}`)));
+  });
+  return { child, ready };
+}
+
+/** `settings` are those of redis.conf. With `tls` it speaks nothing else, as authority a signed. */
+export async function startRedis(t, { tls, ...settings } = {}) {
+  let child;
+  t.after(() => child?.kill('SIGKILL'));
+  const dir = scratch(t);
+  const secure = (port) => ({
+    port: 0,
+    'tls-port': port,
+    'tls-cert-file': tlsFile('server-a.pem'),
+    'tls-key-file': tlsFile('server.key'),
+    'tls-auth-clients': 'no',
+  });
+  const cli = [
+    ...(tls ? ['--tls', '--cacert', tlsFile('ca-a.pem')] : []),
+    ...(settings.requirepass ? ['-a', settings.requirepass, '--no-auth-warning'] : []),
+  ];
+  const redis = {
+    port: 0,
+    get url() {
+      return `${tls ? 'rediss' : 'redis'}://127.0.0.1:${redis.port}`;
+    },
+    /** Starts it again after `kill`, with what `SAVE` last wrote. */
+    start() {
+      const where = tls ? secure(redis.port) : { port: redis.port };
+      const launched = launch({ bind: '127.0.0.1', dir, save: '', ...where, ...settings });
+      child = launched.child;
+      return launched.ready;
+    },
+    async kill() {
+      child.kill('SIGKILL');
+      await once(child, 'exit');
+    },
+    freeze: () => child.kill('SIGSTOP'),
+    thaw: () => child.kill('SIGCONT'),
+    /** The lines of a command's reply. */
+    async call(...command) {
+      const args = ['-h', '127.0.0.1', '-p', redis.port, '-e', ...cli, ...command].map(String);
+      const { stdout } = await promisify(execFile)('redis-cli', args);
+      return stdout.split(/\r?\n/).filter(Boolean);
+    },
+    /** A number from INFO, such as `total_connections_received`; of a command, its calls. */
+    async count(name) {
+      const line = (await redis.call('INFO', 'all')).find((text) => text.startsWith(`${name}:`));
+      return Number(line?.match(/[:=](\d+)/)[1] ?? 0);
+    },
+    /** How many processes are ready: subscribing is the last step of connecting. */
+    async listeners(prefix = 'halyard') {
+      return Number((await redis.call('PUBSUB', 'NUMSUB', `${prefix}:v1:invalidations`))[1]);
+    },
+  };
+  // Another process may take the port between our finding it and Redis binding it.
+  for (let tries = 1; ; tries++) {
+    redis.port = await freePort();
+    try {
+      await redis.start();
+      return redis;
+    } catch (error) {
+      if (tries === 5 || !error.message.includes('already in use')) throw error;
+    }
+  }
+}
