@@ -1,8 +1,10 @@
-// Flag files on disk, and the command that reads them.
+// Rules on disk and at a URL, and the command that reads them.
 import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root, scratch } from './files.mjs';
+import { manage, send, startService } from './service.mjs';
 
 const asBytes = (content) =>
   typeof content === 'string' || Buffer.isBuffer(content) ? content : JSON.stringify(content);
@@ -20,6 +22,32 @@ export function flagFile(t, content) {
   return path;
 }
 
+/**
+ * Serves `host.document` with an ETag. As with `startService`, `intercept` and `fail` take over.
+ */
+export async function startRules(t, document) {
+  const host = await startService(t);
+  let intercept;
+  const serve = ({ headers }, response) => {
+    const { etag } = host;
+    if (headers['if-none-match'] === etag) response.writeHead(304, { etag }).end();
+    else send(response, 200, host.document, { etag });
+  };
+  const tag = () => createHash('sha256').update(asBytes(host.document)).digest('hex');
+  Object.defineProperties(host, {
+    etag: { get: () => `W/"${tag()}"` },
+    intercept: {
+      get: () => intercept ?? serve,
+      set(handler) {
+        intercept = handler;
+      },
+    },
+  });
+  const flagsUrl = `${host.url}/flags.json`;
+  const manager = (config) => manage(t, { flagsUrl, ...config });
+  return Object.assign(host, { document, flagsUrl, manager });
+}
+
 /** Runs the built `halyard` command. */
 export function halyard(args, options) {
   const command = [join(root, 'dist/cli.js'), ...args];
@@ -29,3 +57,24 @@ export function halyard(args, options) {
   });
   return { status, stdout, stderr };
 }
+
+/** A flag that is on for those whom `match` describes. */
+export const onFor = (match) => ({ defaultValue: false, rules: [{ match, value: true }] });
+
+/** A row of Databuddy's flag list. */
+export const row = (key, fields) => ({
+  key,
+  type: 'boolean',
+  status: 'active',
+  environment: null,
+  userId: null,
+  defaultValue: true,
+  payload: null,
+  rules: [],
+  targetGroups: [],
+  rolloutPercentage: 0,
+  rolloutBy: null,
+  dependencies: null,
+  variants: null,
+  ...fields,
+});
