@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util';
 import type { FlagExplanation, UserContext } from 'halyard-flags';
 import { isRecord } from '../core/checks';
+import { capture, Refusal } from '../core/encode';
 import { type Command, UsageError } from './command';
 import { open } from './open';
 
@@ -23,6 +24,8 @@ function parseUser(text: string): UserContext {
     throw new UsageError(`--user must be a JSON object, such as '{"userId":"42"}'`);
   const stray = Object.keys(user).find((name) => !USER_FIELDS.includes(name));
   if (stray) throw new UsageError(`"${stray}" is no field of a user; put it in "properties"`);
+  const captured = capture(user);
+  if (captured instanceof Refusal) throw new UsageError(`--user: ${captured.message}`);
   return user;
 }
 

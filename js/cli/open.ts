@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { problemsOf, ServerFlagsManager } from '../core/manager';
 
 export interface Opened {
@@ -17,5 +18,11 @@ export function open(file: string, environment?: string): Opened {
   });
   const error = manager.getLastError();
   if (problems.length > 0 || !error) return { manager, problems, isUnusable: false };
-  return { manager, problems: [error.message], isUnusable: true };
+  // In the form of the other problems, which editors and CI logs turn into links.
+  const problem = error.message
+    .replace(`${resolve(file)}: `, '')
+    .replace(/^(?:line (\d+), column (\d+): )?/, (place, line, column) => {
+      return place ? `${file}:${line}:${column}: ` : `${file}: `;
+    });
+  return { manager, problems: [problem], isUnusable: true };
 }
