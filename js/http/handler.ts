@@ -34,7 +34,10 @@ export interface FlagsHandlerOptions<V = FlagValues, Context = unknown> {
 
 export interface FlagsHandler<Context = unknown> {
   /** Never rejects. */
-  (request: Request, context?: Context): Promise<Response>;
+  (
+    request: Request,
+    ...context: unknown extends Context ? [] : [context: Context]
+  ): Promise<Response>;
   /** What the handler would answer to this user, to render a page with. */
   snapshot(user: User): Promise<Snapshot>;
   /** Ends the open streams and opens no more, so that a server can close. */

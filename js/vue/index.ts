@@ -2,7 +2,6 @@ import type { FlagKey, FlagValues } from 'halyard-flags';
 import {
   type ClientFlag,
   type ClientOptions,
-  type ClientState,
   createFlagsClient,
   type FlagReads,
   type FlagsClient,
@@ -20,19 +19,13 @@ import {
   shallowRef,
   toValue,
 } from 'vue';
-import { describe } from './client/flag.js';
-import type { ValueOr } from './client/types.js';
+import { describe } from '../client/flag.js';
+import type { ValueOr } from '../client/types.js';
+import type { Flags } from './flags.mjs' with { 'resolution-mode': 'import' };
+
+export type { Flags };
 
 type Key = FlagKey<RegisteredFlags>;
-
-/** Reactive: whatever reads it, a template or a `computed`, follows it. */
-export type Flags = ClientState & Pick<FlagsClient, 'refresh' | 'setOverride' | 'setUser'>;
-
-declare module 'vue' {
-  interface ComponentCustomProperties {
-    $flags: Flags;
-  }
-}
 
 /** What `flagGuard` needs of a vue-router location. */
 interface Route {
