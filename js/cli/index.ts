@@ -2,10 +2,12 @@
 import { check } from './check';
 import { type Command, UsageError } from './command';
 import { evaluate } from './eval';
+import { serve } from './serve';
 
 const commands = new Map<string, Command>([
   ['check', check],
   ['eval', evaluate],
+  ['serve', serve],
 ]);
 
 const help = [...commands.values()].map((command) => command.help).join('\n\n');

@@ -1,0 +1,70 @@
+// The file that is served: its rules in each environment that is asked for, and the overrides.
+import type { FlagExplanation, FlagResult, UserContext } from 'halyard-flags';
+import { ServerFlagsManager } from '../../core/manager';
+import { open } from '../open';
+import { Refused } from './input';
+
+/** Clients name the environment, so their number needs a bound. */
+const MAX_ENVIRONMENTS = 16;
+
+/** No file defines this key, so only the user or the file as a whole can fail it. */
+const PROBE = '$schema';
+
+export type Explained = FlagExplanation & { key: string; result: FlagResult };
+
+export class FlagFile {
+  readonly path: string;
+  readonly environment: string | undefined;
+  readonly #managers = new Map<string | undefined, ServerFlagsManager>();
+  readonly #overrides = new Map<string, Partial<FlagResult>>();
+
+  constructor(path: string, environment: string | undefined) {
+    this.path = path;
+    this.environment = environment;
+  }
+
+  manager(environment = this.environment): ServerFlagsManager {
+    let manager = this.#managers.get(environment);
+    if (manager) return manager;
+    if (this.#managers.size >= MAX_ENVIRONMENTS) {
+      // The first is the server's own.
+      const [, oldest] = this.#managers.keys();
+      this.#managers.get(oldest)?.destroy();
+      this.#managers.delete(oldest);
+    }
+    const config = { flagsFile: this.path, environment, onError() {} };
+    manager = new ServerFlagsManager({ config });
+    for (const [key, result] of this.#overrides) manager.setOverride(key, result);
+    this.#managers.set(environment, manager);
+    return manager;
+  }
+
+  /** What `halyard check` says of the file as it is now. */
+  check(): { problems: string[]; isUnusable: boolean } {
+    const { manager, ...verdict } = open(this.path, this.environment);
+    manager.destroy();
+    return verdict;
+  }
+
+  keys(environment?: string): string[] {
+    return Object.keys(this.manager(environment).getMemoryFlags());
+  }
+
+  /** The flags among `keys` that exist, or all of them. */
+  explain(user: UserContext, environment?: string, keys?: readonly string[]): Explained[] {
+    const manager = this.manager(environment);
+    const { result } = manager.explain(PROBE, user);
+    // An environment that is first asked for while the file is broken has no earlier rules.
+    if (!result) throw new Refused('the flag file cannot be used', 500);
+    if (result.error) throw new Refused(result.error.message);
+    return this.keys(environment)
+      .filter((key) => keys?.includes(key) ?? true)
+      .map((key) => ({ key, ...manager.explain(key, user) }) as Explained);
+  }
+
+  override(key: string, result: Partial<FlagResult> | null): void {
+    if (result) this.#overrides.set(key, result);
+    else this.#overrides.delete(key);
+    for (const manager of this.#managers.values()) manager.setOverride(key, result);
+  }
+}
