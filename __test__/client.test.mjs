@@ -1,0 +1,336 @@
+import assert from 'node:assert/strict';
+import { createServer } from 'node:http';
+import { test } from 'node:test';
+import { createFlagsClient } from 'halyard-flags/client';
+import { createFlagsHandler, toNodeHandler } from 'halyard-flags/http';
+import { listen, manage, result, send } from './support/service.mjs';
+import { openTab } from './support/tab.mjs';
+import { until } from './support/wait.mjs';
+
+const snapshot = { flags: { name: result('first') } };
+const nameOf = (client) => client.getValue('name', 'none');
+const reaches = (client, connection) => until(() => client.getState().connection === connection);
+
+/** A real handler, whose flag `name` is `site.user`. `site.intercept` takes requests over. */
+async function startSite(t, options) {
+  const rules = ['user-1', 'user-2'].map((userId) => ({ match: { userId }, value: userId }));
+  const manager = manage(t, { flags: { name: { defaultValue: 'nobody', rules } } });
+  const site = { user: 'user-1', requests: [], open: 0, manager };
+  site.handler = createFlagsHandler(manager, {
+    keys: ['name'],
+    user: () => ({ userId: site.user }),
+    ...options,
+  });
+  const answer = toNodeHandler(site.handler);
+  const server = createServer((request, response) => {
+    site.requests.push(request.headers);
+    site.open++;
+    response.on('close', () => site.open--);
+    if (site.intercept) site.intercept(response, () => answer(request, response));
+    else answer(request, response);
+  });
+  site.url = `http://127.0.0.1:${await listen(t, server)}/`;
+  return site;
+}
+
+test('every read agrees with the server', async (t) => {
+  const variants = [{ key: 'bold', weight: 1, value: 7, payload: { cta: 'Go' } }];
+  const flags = {
+    on: true,
+    off: false,
+    zero: 0,
+    text: 'a',
+    list: [1],
+    object: { a: 1 },
+    nothing: null,
+  };
+  flags.split = { defaultValue: 'plain', rules: [{ variants }] };
+  flags.killed = { defaultValue: 'plain', enabled: false };
+  flags.broken = { defaultValue: 1, rules: 'none' };
+  const server = await manage(t, { flags, defaults: { absent: 5 } }).forUser({ userId: 'user-1' });
+  const keys = [...Object.keys(flags), 'absent', 'unknown'];
+  const client = createFlagsClient({ snapshot: { flags: server.pick(keys) } });
+  const calls = [
+    ...['isOn', 'getFlag', 'getValue', 'getPayload'].map((method) => [method]),
+    ...[true, 1, 'b', [], {}, null].map((fallback) => ['getValue', fallback]),
+    ['getVariant', 'else'],
+    ['getVariant', 'else', ['a']],
+    ['getPayload', { a: 2 }],
+  ];
+  for (const key of [...keys, 'constructor', '__proto__']) {
+    for (const [method, ...args] of calls) {
+      assert.deepEqual(
+        client[method](key, ...args),
+        server[method](key, ...args),
+        `${method} ${key} ${args}`,
+      );
+    }
+  }
+});
+
+test('it starts from the snapshot with no request, then refreshes on its interval', async (t) => {
+  const [{ url, requests }, tab] = [await startSite(t), openTab(t)];
+  const client = tab.client({ url, snapshot });
+  assert.deepEqual([nameOf(client), tab.delays()], ['first', []]);
+  await client.start();
+  assert.deepEqual(tab.delays(), [30_000]);
+  tab.fire(30_000);
+  await until(() => nameOf(client) === 'user-1');
+  const state = client.getState();
+  await client.refresh();
+  assert.equal(client.getState(), state);
+  assert.equal(requests.length, 2);
+  client.stop();
+  tab.emit('focus');
+  assert.deepEqual([client.getState().connection, tab.delays()], ['idle', []]);
+});
+
+test('focus refreshes unless that is off, and a hidden tab rests', async (t) => {
+  const [site, tab, other] = [await startSite(t), openTab(t), openTab(t)];
+  const client = tab.client({ url: site.url, snapshot });
+  await client.start();
+  tab.emit('focus');
+  await until(() => nameOf(client) === 'user-1');
+  tab.hide(true);
+  assert.deepEqual([client.getState().connection, tab.delays()], ['paused', []]);
+  site.user = 'user-2';
+  tab.hide(false);
+  tab.emit('focus');
+  await until(() => nameOf(client) === 'user-2');
+  assert.equal(site.requests.length, 2);
+
+  await other.client({ url: site.url, snapshot, refreshOnFocus: false }).start();
+  other.emit('focus');
+  other.hide(true);
+  other.hide(false);
+  assert.deepEqual(other.delays(), [30_000]);
+});
+
+test('a tab that opens hidden loads once', async (t) => {
+  const [{ url }, tab] = [await startSite(t), openTab(t)];
+  tab.hide(true);
+  const client = tab.client({ url, stream: true });
+  await client.start();
+  assert.deepEqual(
+    [nameOf(client), client.getState().connection, tab.delays()],
+    ['user-1', 'paused', []],
+  );
+});
+
+test('a stream brings changes, and is closed while the tab is hidden', async (t) => {
+  const [site, tab] = [await startSite(t), openTab(t)];
+  const client = tab.client({ url: site.url, snapshot, stream: true });
+  await client.start();
+  tab.fire(1000);
+  await reaches(client, 'live');
+  const long = '⛵\n'.repeat(100_000);
+  site.manager.setOverride('name', { value: long });
+  await until(() => nameOf(client) === long);
+  tab.hide(true);
+  await until(() => site.open === 0);
+  site.manager.setOverride('name', null);
+  tab.hide(false);
+  await until(() => nameOf(client) === 'user-1');
+  assert.equal(site.requests.length, 2);
+});
+
+test('it reconnects from 1 s doubling to 30 s, with its values kept', async (t) => {
+  const [site, tab] = [await startSite(t), openTab(t)];
+  const client = tab.client({ url: site.url, stream: true });
+  await client.start();
+  site.intercept = (response) => send(response, 502, {});
+  // Silence: the connection is taken for dead.
+  tab.fire(45_000);
+  for (const delay of [1000, 2000, 4000, 8000, 16_000, 30_000, 30_000]) {
+    await until(() => tab.delays().includes(delay));
+    const { stale, error, connection } = client.getState();
+    assert.deepEqual(
+      [nameOf(client), stale, !!error, connection],
+      ['user-1', true, true, 'retrying'],
+    );
+    tab.fire(delay);
+  }
+  await until(() => tab.delays().includes(30_000));
+  site.intercept = undefined;
+  tab.fire(30_000);
+  await reaches(client, 'live');
+  site.handler.close();
+  await reaches(client, 'connecting');
+  const { stale, error } = client.getState();
+  assert.deepEqual([stale, error, tab.delays()], [false, null, [1000]]);
+  // A handler that opens no more streams still answers.
+  tab.fire(1000);
+  await reaches(client, 'polling');
+  assert.deepEqual(tab.delays(), [30_000]);
+});
+
+test('loading ends at the deadline, and a late answer is still taken', async (t) => {
+  const [site, tab] = [await startSite(t), openTab(t)];
+  let release;
+  site.intercept = (_, answer) => {
+    release = answer;
+  };
+  const client = tab.client({ url: site.url });
+  const started = client.start();
+  assert.deepEqual([client.getState().loading, client.getFlag('name').reason], [true, 'LOADING']);
+  await until(() => release);
+  tab.fire(3000);
+  await started;
+  const { loading, error } = client.getState();
+  assert.deepEqual([loading, error.message, nameOf(client)], [false, 'flags: timeout', 'none']);
+  release();
+  await until(() => nameOf(client) === 'user-1');
+  assert.equal(client.getState().error, null);
+});
+
+test('good values outlast every kind of failure', async (t) => {
+  const [site, tab] = [await startSite(t), openTab(t)];
+  const failed = result(false, { reason: 'ERROR', error: { code: 'TIMEOUT', message: '' } });
+  const failures = [
+    (response) => send(response, 500, { flags: {} }),
+    (response) => send(response, 200, '<html>'),
+    (response) => send(response, 200, {}),
+    (response) => send(response, 200, { flags: { name: null } }),
+    (response) => send(response, 200, { flags: { name: failed } }),
+    (response) => response.destroy(),
+  ];
+  for (const failure of failures) {
+    const client = tab.client({ url: site.url, snapshot });
+    site.intercept = failure;
+    await client.refresh();
+    const { stale, error } = client.getState();
+    assert.deepEqual(
+      [nameOf(client), stale, error instanceof Error],
+      ['first', true, true],
+      `${failure}`,
+    );
+  }
+});
+
+test('headers are made anew for each request, and may fail', async (t) => {
+  const [{ url, requests }, tab] = [await startSite(t), openTab(t)];
+  const tokens = ['one', 'two'];
+  const headers = async () => ({ authorization: tokens.shift().toUpperCase() });
+  const client = tab.client({ url, headers });
+  for (let turn = 0; turn < 3; turn++) await client.refresh();
+  assert.deepEqual(
+    requests.map((sent) => sent.authorization),
+    ['ONE', 'TWO'],
+  );
+  assert.equal(client.getState().error.name, 'TypeError');
+});
+
+test("a new user never sees the last one's flags, overrides or late answer", async (t) => {
+  const [site, tab] = [await startSite(t), openTab(t)];
+  const client = tab.client({ url: site.url, user: 'user-1' });
+  await client.start();
+  client.setOverride('extra', { value: true });
+  site.intercept = () => {};
+  const asked = client.refresh();
+  await until(() => site.open === 1 && site.requests.length === 2);
+  const seen = [];
+  client.subscribe(() => seen.push(`${nameOf(client)} ${client.isOn('extra')}`));
+  site.intercept = (response) => send(response, 500, {});
+  client.setUser('user-2');
+  assert.deepEqual([client.getState().flags, client.getState().loading], [{}, true]);
+  await asked;
+  await until(() => site.open === 0);
+  Object.assign(site, { intercept: undefined, user: 'user-2' });
+  await client.refresh();
+  assert.deepEqual([...new Set(seen)], ['none false', 'user-2 false']);
+  client.setUser('user-3', snapshot);
+  assert.deepEqual([nameOf(client), tab.delays()], ['first', [30_000]]);
+});
+
+test('stored flags serve their own user only', async (t) => {
+  const [site, tab] = [await startSite(t), openTab(t)];
+  const open = (user) => openTab(t, tab.stored).client({ url: site.url, user, persist: true });
+  const first = open('user-1');
+  await first.start();
+  const again = open('user-1');
+  assert.deepEqual([nameOf(again), again.getState().stale], ['user-1', true]);
+  assert.equal(again.getServerState().loading, true);
+  assert.equal(nameOf(open(undefined)), 'none');
+
+  site.user = 'user-2';
+  const second = open('user-2');
+  assert.equal(nameOf(second), 'none');
+  await second.start();
+  // The first tab now gets the second user's flags, since the two share their cookies.
+  await first.refresh();
+  assert.deepEqual([nameOf(open('user-1')), nameOf(open('user-2'))], ['none', 'user-2']);
+  second.setUser(null);
+  await second.refresh();
+  assert.equal(tab.stored.size, 0);
+});
+
+test('version 1 of the stored record is read; other records and broken storage are passed over', async (t) => {
+  const { url } = await startSite(t);
+  const open = (stored) => openTab(t, stored).client({ url, user: 'user-1', persist: true });
+  const record =
+    '{"version":1,"user":"user-1","flags":{"name":{"enabled":true,"value":"kept","payload":null,"reason":"STATIC"}}}';
+  assert.equal(nameOf(open(new Map([[`halyard:${url}`, record]]))), 'kept');
+  const others = [
+    record.replace(':1', ':2'),
+    '{',
+    'null',
+    '{"version":1,"user":"user-1","flags":{"name":null}}',
+  ];
+  // Every method of the last one throws.
+  for (const stored of [...others.map((text) => new Map([[`halyard:${url}`, text]])), {}]) {
+    const client = open(stored);
+    assert.equal(nameOf(client), 'none');
+    await client.start();
+    assert.equal(nameOf(client), 'user-1');
+  }
+});
+
+test('an override wins until it is removed, and is not stored', async (t) => {
+  const [{ url }, tab] = [await startSite(t), openTab(t)];
+  const client = tab.client({ url, user: 'user-1', persist: true });
+  client.setOverride('name', { value: 'forced' });
+  await client.start();
+  assert.deepEqual(client.getFlag('name'), result('forced', { reason: 'OVERRIDE' }));
+  assert.doesNotMatch([...tab.stored.values()][0], /forced/);
+  client.setOverride('name', null);
+  assert.equal(nameOf(client), 'user-1');
+});
+
+test('an exposure is told once for each user, flag and value that was really given', async () => {
+  const seen = [];
+  const client = createFlagsClient({ snapshot, onExposure: (exposure) => seen.push(exposure) });
+  client.getValue('name', 0);
+  client.isOn('unknown');
+  client.setOverride('forced', { value: true });
+  client.isOn('forced');
+  await client.refresh();
+  assert.deepEqual(seen, []);
+  for (const [user, value] of [
+    [undefined, 'a'],
+    [undefined, 'a'],
+    [undefined, 'b'],
+    ['user-2', 'b'],
+  ]) {
+    client.setUser(user, { flags: { name: result(value) } });
+    nameOf(client);
+    client.isOn('name');
+  }
+  await client.refresh();
+  assert.deepEqual(
+    seen.map(({ value }) => value),
+    ['a', 'b', 'b'],
+  );
+  assert.deepEqual(seen[0], { key: 'name', value: 'a', variant: undefined, enabled: true });
+});
+
+test('a listener or callback that throws harms nothing', async (t) => {
+  const logged = t.mock.method(console, 'error', () => {});
+  const fail = () => assert.fail('from the application');
+  const client = createFlagsClient({ snapshot, onExposure: fail });
+  const seen = [];
+  client.subscribe(fail);
+  client.subscribe(() => seen.push(nameOf(client)));
+  client.setUser('user-2', { flags: { name: result('next') } });
+  assert.deepEqual(seen, ['next']);
+  await until(() => logged.mock.callCount() === 2);
+});
