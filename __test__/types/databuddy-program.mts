@@ -1,5 +1,20 @@
 // Written for @databuddy/sdk. The test compiles it as it is, and again with only the import changed.
-import { createServerFlagsManager, ServerFlagsManager } from '@databuddy/sdk/node';
+import {
+  type BatchEventInput,
+  type BatchEventResponse,
+  type CustomEventInput,
+  createServerFlagsManager,
+  Databuddy,
+  type DatabuddyConfig,
+  db,
+  type EventResponse,
+  type GlobalProperties,
+  type IdentifyInput,
+  type Logger,
+  type Middleware,
+  type ProfileTraits,
+  ServerFlagsManager,
+} from '@databuddy/sdk/node';
 
 const user = { userId: 'u1', email: 'u1@example.com', properties: { plan: 'pro' } };
 const config = { clientId: 'id', apiUrl: 'http://127.0.0.1:1', autoFetch: true, user };
@@ -48,3 +63,38 @@ export class Flags extends ServerFlagsManager {
     return (await this.getFlag(key, { userId })).enabled;
   }
 }
+
+const logger: Logger = console;
+const dropTests: Middleware = async (event) => (event.name === 'test' ? null : event);
+const options: DatabuddyConfig = {
+  apiKey: 'key',
+  apiUrl: 'http://127.0.0.1:1',
+  websiteId: 'site',
+  namespace: 'billing',
+  source: 'api',
+  anonymizeVisitorIds: 'auto',
+  enableBatching: true,
+  batchSize: 10,
+  batchTimeout: 100,
+  maxQueueSize: 100,
+  enableDeduplication: true,
+  maxDeduplicationCacheSize: 10,
+  middleware: [dropTests],
+  logger,
+};
+const client: Databuddy = new db(options);
+const event: CustomEventInput = { name: 'signup', properties: null, timestamp: null };
+const batch: BatchEventInput[] = [{ ...event, type: 'custom', eventId: 'e1' }];
+const traits: ProfileTraits = { plan: 'pro', seats: 3, churned: null };
+const profile: IdentifyInput = { profileId: 'u1', traits };
+(await client.track(event)) satisfies EventResponse;
+(await client.identify(profile)).error?.trim();
+(await client.batch(batch)).results?.map(({ status, eventId }) => `${status} ${eventId}`);
+(await new Databuddy({ apiKey: 'key' }).flush()) satisfies BatchEventResponse;
+client.setGlobalProperties(client.getGlobalProperties() satisfies GlobalProperties);
+client.clearGlobalProperties();
+client.addMiddleware((given) => ({ ...given, source: given.type }));
+client.clearMiddleware();
+client.getDeduplicationCacheSize().toFixed();
+client.clearDeduplicationCache();
+export const fake: EventResponse & BatchEventResponse = { success: true };
