@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { test } from 'node:test';
 import { OFREPProvider } from '@openfeature/ofrep-provider';
 import { OpenFeature } from '@openfeature/server-sdk';
@@ -45,7 +46,8 @@ async function startServer(t) {
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   t.after(() => server.kill('SIGKILL'));
-  for await (const port of server.stdout) return `http://127.0.0.1:${Number(port)}`;
+  for await (const port of createInterface(server.stdout))
+    return `http://127.0.0.1:${Number(port)}`;
   throw new Error('fast-feature did not start');
 }
 
