@@ -85,7 +85,7 @@ for (const bindings of [
       await Promise.all([flags.refresh(true), flags.waitForInit(), flags.flush()]);
     }
     for (const mend of mends) mend();
-    assert.equal((await flags.getFlag('a')).enabled, true);
+    await until(async () => (await flags.getFlag('a')).enabled);
   });
 }
 

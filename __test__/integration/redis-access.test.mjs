@@ -52,7 +52,7 @@ fleetTest('a missing password is reported', (fleet) => assertWorksAlone(fleet, {
 // A server that does not know a command repeats its arguments, and HELLO carries the password.
 fleetTest(
   'a server with no RESP3 is reported, without the password',
-  (fleet) => assertWorksAlone(fleet, { redis: login(fleet.redis, '', 'hush') }, /HELLO|RESP3/),
+  (fleet) => assertWorksAlone(fleet, { redis: login(fleet.redis, '', 'hush') }, /Redis 6/),
   { requirepass: 'hush', 'rename-command': ['HELLO', ''] },
 );
 

@@ -1,9 +1,7 @@
 import assert from 'node:assert/strict';
-import { connect, createServer } from 'node:net';
-import { pipeline } from 'node:stream';
 import { runProgram } from '../support/program.mjs';
 import { fleetTest, readAndShare } from '../support/redis-fleet.mjs';
-import { listen } from '../support/service.mjs';
+import { startRelay } from '../support/redis-relay.mjs';
 import { until } from '../support/wait.mjs';
 
 const [ann, bob] = [{ userId: 'ann' }, { userId: 'bob' }];
@@ -64,21 +62,11 @@ fleetTest("invalidating a key voids the fleet's whole sets", async (fleet) => {
   assert.equal((await (await fleet.join()).forUser(ann)).getValue('plan'), 'new');
 });
 
-/** The URL of a way to Redis on which invalidations arrive as some other project's. */
-async function startDeafRelay(t, redis) {
-  async function* garble(chunks) {
-    for await (const chunk of chunks) {
-      yield Buffer.from(
-        chunk.toString('latin1').replace(/"project":"./g, '"project":"x'),
-        'latin1',
-      );
-    }
+/** Makes invalidations arrive as some other project's. */
+async function* garble(chunks) {
+  for await (const chunk of chunks) {
+    yield Buffer.from(chunk.toString('latin1').replace(/"project":"./g, '"project":"x'), 'latin1');
   }
-  const server = createServer({ noDelay: true }, (socket) => {
-    const onward = connect({ port: redis.port, host: '127.0.0.1', noDelay: true });
-    pipeline(socket, onward, garble, socket, () => {});
-  });
-  return `redis://127.0.0.1:${await listen(t, server)}`;
 }
 
 for (const target of [undefined, { key: 'plan' }, { user: ann }, { key: 'plan', user: ann }]) {
@@ -105,7 +93,7 @@ for (const target of [undefined, { key: 'plan' }, { user: ann }, { key: 'plan', 
     `nor is it by a process that never heard invalidate(${JSON.stringify(target)})`,
     async (fleet, t) => {
       const { redis, service } = fleet;
-      const relay = await startDeafRelay(t, redis);
+      const relay = await startRelay(t, redis, garble);
       const slow = await fleet.join({ redis: relay });
       const release = service.hold();
       const read = readAndShare(slow, 'plan', ann);

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { describe } from 'node:test';
 import { runProgram } from '../support/program.mjs';
 import { fleetTest, readAndShare } from '../support/redis-fleet.mjs';
+import { startRelay } from '../support/redis-relay.mjs';
 import { sleep, until } from '../support/wait.mjs';
 
 const set = (name, value) => (redis) => redis.call('CONFIG', 'SET', name, value);
@@ -85,6 +86,23 @@ fleetTest('a burst of misses does not make a sound Redis count as down', async (
   );
   await flags.flush();
   assert.deepEqual(flags.errors, []);
+});
+
+fleetTest('a Redis that answers steadily but too slowly fails no read', async (fleet, t) => {
+  // About one reply in 10 ms, so the last of these reads would wait for twice its deadline.
+  async function* trickle(chunks) {
+    for await (const chunk of chunks) {
+      for (let at = 0; at < chunk.length; at += 48) yield sleep(10, chunk.subarray(at, at + 48));
+    }
+  }
+  const redis = await startRelay(t, fleet.redis, trickle);
+  const flags = await fleet.join({ redis, timeout: 6000 });
+  await until(async () => {
+    await readNewUser(flags);
+    return fleet.redis.count('cmdstat_evalsha');
+  });
+  const reads = Array.from({ length: 1200 }, (_, userId) => flags.getFlag('who', { userId }));
+  assert.equal((await Promise.all(reads)).filter(({ error }) => error).length, 0);
 });
 
 fleetTest('Redis does not keep the process alive, well or frozen', async (fleet, t) => {

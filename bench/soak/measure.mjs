@@ -8,7 +8,9 @@ const AT_ONCE = 128;
 const TIMEOUT = 1000;
 const UNSETTLED_AFTER = 15_000;
 const TIME_LIMIT = 20 * 60_000;
-const SAMPLES = 1000;
+const SAMPLE_EVERY = 100;
+/** Growth counts from here. Before it, V8 is still finding the size of its heap. */
+const MARK = 100_000;
 
 const megabytes = (bytes) => (bytes / 2 ** 20).toFixed(1);
 
@@ -21,9 +23,10 @@ export async function measure(name, { count, start }) {
   console.log(`${count.toLocaleString('en')} ${name}`);
   const service = fork(new URL('service.mjs', import.meta.url), { execArgv: [] });
   const [port] = await once(service, 'message');
-  const tally = { right: 0, wrong: 0, errors: {} };
+  const tally = { right: 0, wrong: 0, refused: 0, errors: {} };
   const check = (key, user, { value, error }) => {
-    if (error) tally.errors[error.code] = (tally.errors[error.code] ?? 0) + 1;
+    if (error?.message.includes('paused')) tally.refused++;
+    else if (error) tally.errors[error.code] = (tally.errors[error.code] ?? 0) + 1;
     else if (value === valueFor(key, user)) tally.right++;
     else if (tally.wrong++ < 10) console.error(`  wrong: ${value} for ${valueFor(key, user)}`);
   };
@@ -42,13 +45,15 @@ export async function measure(name, { count, start }) {
   const lane = async (_, id) => {
     while (next < count) {
       const n = next++;
-      if (n % (count / SAMPLES) === 0) resident.push(process.memoryUsage.rss());
+      if (n % SAMPLE_EVERY === 0) resident.push(process.memoryUsage.rss());
       const since = performance.now();
       busySince.set(id, since);
+      const refusedBefore = tally.refused;
       await serve(n);
       slowest = Math.max(slowest, performance.now() - since);
       // A server's next request comes in a later turn, even if this one was answered at once.
-      await new Promise(setImmediate);
+      // In a pause it comes later still, or the users would be used up with none being fetched.
+      await (tally.refused > refusedBefore ? sleep(20) : new Promise(setImmediate));
     }
     busySince.delete(id);
   };
@@ -59,24 +64,25 @@ export async function measure(name, { count, start }) {
   const [{ requests, faults }] = await once(service, 'message');
   service.disconnect();
 
-  // Memory rises and falls between collections, so a mark is the peak of the 5% before it.
-  const peakAt = (tenth) =>
-    Math.max(...resident.slice((SAMPLES * (2 * tenth - 1)) / 20, (SAMPLES * tenth) / 10));
-  const peaks = Array.from({ length: 10 }, (_, at) => peakAt(at + 1));
-  const growth = peaks[9] / peaks[0] - 1;
-  const failed = Object.values(tally.errors).reduce((sum, errors) => sum + errors, 0);
+  // Memory rises and falls between collections, so a mark is the peak of the 25,000 before.
+  const peakAt = (n) =>
+    Math.max(...resident.slice(Math.max(0, n - 25_000) / SAMPLE_EVERY, n / SAMPLE_EVERY));
+  const peaks = Array.from({ length: count / MARK }, (_, at) => peakAt((at + 1) * MARK));
+  const growth = peaks.at(-1) / peaks[0] - 1;
+  const failed = Object.values(tally.errors).reduce((sum, errors) => sum + errors, tally.refused);
 
   // The only forced collections. They come after the measurement, to tell a leak from garbage.
   for (let i = 0; i < 3; i++) await sleep(100).then(globalThis.gc);
 
   console.log(`  ${seconds.toFixed(0)} s, ${requests} requests, ${faults} of them faulted
-  answers: ${tally.right} right, ${tally.wrong} wrong, errors ${JSON.stringify(tally.errors)}
+  answers: ${tally.right} right, ${tally.wrong} wrong, ${tally.refused} refused in a pause
+  errors: ${JSON.stringify(tally.errors)}
   all settled; the slowest visit took ${slowest.toFixed(0)} ms (up to two reads, timeout ${TIMEOUT})
-  resident MiB at each tenth: ${peaks.map(megabytes).join(' ')}
-  growth from the first tenth to the last: ${(100 * growth).toFixed(1)}%
+  resident MiB at 10,000: ${megabytes(peakAt(10_000))}; at each 100,000: ${peaks.map(megabytes).join(' ')}
+  growth from 100,000 to the end: ${(100 * growth).toFixed(1)}%
   JavaScript heap after a forced collection: ${megabytes(process.memoryUsage().heapUsed)} MiB`);
   if (tally.wrong > 0) abort('wrong answers');
   if (tally.errors.INTERNAL) abort('internal errors');
-  if (failed > tally.right / 4) abort('too few reads were answered to show anything');
+  if (failed > tally.right / 10) abort('too few reads were answered to show anything');
   if (growth > 0.1) abort('resident memory grew by more than 10%');
 }

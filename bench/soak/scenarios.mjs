@@ -26,7 +26,7 @@ export const scenarios = {
 
   /** A manager for each request. None is destroyed, and some leave a request behind. */
   managers: {
-    count: 100_000,
+    count: 400_000,
     start: (config, check) => async (n) => {
       const user = userNumber(n);
       const flags = createFlagsManager({ ...config, user, autoFetch: n % 4 === 0 });

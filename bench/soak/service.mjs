@@ -7,17 +7,20 @@ import { valueFor } from './users.mjs';
 const FAULT_RATE = 0.02;
 const KEYS = ['plan', 'theme'];
 
+// The tests' reply with one failed flag leaves the others out, which would say that they are gone.
+const { "one flag's EVALUATION_ERROR": _, ...shared } = breakdowns;
 const faults = [
-  ...Object.values(breakdowns).map(({ intercept }) => intercept),
+  ...Object.values(shared).map(({ intercept }) => intercept),
+  (_request, _response, answer) => answer({ plan: result(false, { reason: 'EVALUATION_ERROR' }) }),
   (_, response) => send(response, 422, {}),
   (_request, _response, answer) => setTimeout(answer, Math.random() * 1000),
 ];
 const counts = { requests: 0, faults: 0 };
 
 function respond(body, response) {
-  const answer = () => {
+  const answer = (failed) => {
     const flags = (body.keys ?? KEYS).map((key) => [key, result(valueFor(key, body))]);
-    send(response, 200, { flags: Object.fromEntries(flags) });
+    send(response, 200, { flags: { ...Object.fromEntries(flags), ...failed } });
   };
   counts.requests++;
   // Rare, since each one stops a whole manager.

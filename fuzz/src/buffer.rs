@@ -2,7 +2,13 @@
 
 #![no_main]
 
-mod model;
+/// The parser's own source files. The core is a Node addon, so it cannot be linked as a library.
+#[path = "../../src/model"]
+#[allow(dead_code, reason = "the fuzzer has no use for the cache's side of a user")]
+mod model {
+    pub mod user;
+    pub mod wire;
+}
 mod reference;
 
 use model::user::{Field, Read, User, UserKey};

@@ -115,7 +115,9 @@ fn write_tree(tree: &Tree) -> Vec<u8> {
 }
 
 fn object(members: &Members) -> Option<Json> {
-    let member = |(name, tree): &(Vec<u8>, Tree)| Some((String::from_utf8(name.clone()).ok()?, value(tree)?));
+    let member = |(name, tree): &(Vec<u8>, Tree)| {
+        Some((String::from_utf8(name.clone()).ok()?, value(tree)?))
+    };
     members.iter().map(member).collect::<Option<Map<_, _>>>().map(Json::Object)
 }
 
