@@ -134,10 +134,14 @@ export const token: Check<string> = (value, name) =>
     : refuse(name, 'a string of printable ASCII', value);
 
 /** The value's JSON text. */
-export const json: Check<string> = (value, name) => {
+export function json(
+  value: unknown,
+  name: string,
+  replacer?: (name: string, value: unknown) => unknown,
+): string {
   try {
-    const written = JSON.stringify(value);
+    const written = JSON.stringify(value, replacer);
     if (written !== undefined) return written;
   } catch {}
   return refuse(name, 'a value that JSON can hold', value);
-};
+}

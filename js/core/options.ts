@@ -11,6 +11,19 @@ const DAY = 86_400_000;
 
 type Given<Name extends keyof FlagsConfig> = NonNullable<FlagsConfig[Name]>;
 
+function undefinedAsNull(value: unknown): unknown {
+  if (!check.isRecord(value) || 'toJSON' in value) return value ?? null;
+  return Object.fromEntries(Object.entries(value).map(([name, v]) => [name, undefinedAsNull(v)]));
+}
+
+/**
+ * JSON leaves `undefined` out, which would widen a rule to everybody. As `null`, it is refused.
+ */
+function keepConditions(name: string, value: unknown): unknown {
+  const isCondition = name === 'match' ? value !== undefined : name === 'percentage';
+  return isCondition ? undefinedAsNull(value) : value;
+}
+
 const checks = {
   clientId: check.text,
   apiUrl: check.httpUrl,
@@ -21,7 +34,9 @@ const checks = {
   apiKey: check.token,
   ofrepUrl: check.httpUrl,
   flags: (value, name) =>
-    typeof value === 'object' ? check.json(value, name) : check.refuse(name, 'an object', value),
+    Array.isArray(value) || (check.isRecord(value) && !(Symbol.iterator in value))
+      ? check.json(value, name, keepConditions)
+      : check.refuse(name, 'a plain object or an array', value),
   flagsFile: check.path,
   flagsUrl: check.httpUrl,
 
@@ -129,6 +144,9 @@ function source(options: Options): object {
     throw new TypeError(
       `option "backupFile" must go with flagsUrl, flagsFile or evaluation "local", received it with ${name}`,
     );
+  }
+  if (name === 'flagsFile' && options.backupFile === options.flagsFile) {
+    check.refuse('backupFile', 'another file than flagsFile', options.backupFile);
   }
   if (name !== 'clientId') {
     if (isLocal && name === 'ofrepUrl')

@@ -2,10 +2,13 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 
+use super::runtime::lock;
 use crate::model::{Code, Failure, Millis};
+use crate::rules::RuleSet;
 
 /// Every later release must still read this version.
 const VERSION: u32 = 1;
@@ -20,12 +23,37 @@ struct Contents {
 }
 
 pub struct Backup {
-    pub path: PathBuf,
+    path: PathBuf,
     /// One Databuddy project's rules are never used for another.
-    pub client_id: Option<String>,
+    client_id: Option<String>,
+    /// The newest rules until they are on disk, and whether writing them has failed before.
+    unsaved: Mutex<Option<(Arc<RuleSet>, bool)>>,
+    /// Held through a write, so that a slow one cannot land on top of a newer one.
+    writing: Mutex<()>,
 }
 
 impl Backup {
+    pub fn new(path: PathBuf, client_id: Option<String>) -> Self {
+        Self { path, client_id, unsaved: Mutex::default(), writing: Mutex::default() }
+    }
+
+    /// Takes rules that changed, and says whether there is anything to save.
+    pub fn offer(&self, changed: Option<Arc<RuleSet>>) -> bool {
+        let mut unsaved = lock(&self.unsaved);
+        *unsaved = changed.map(|rules| (rules, false)).or(unsaved.take());
+        unsaved.is_some()
+    }
+
+    /// It blocks. Rules that fail are kept for the next call, and reported once.
+    pub fn save(&self, now: Millis) -> Result<(), Failure> {
+        let _writing = lock(&self.writing);
+        let Some((rules, failed_before)) = lock(&self.unsaved).take() else { return Ok(()) };
+        self.write(rules.text(), now).or_else(|failure| {
+            lock(&self.unsaved).get_or_insert((rules, true));
+            if failed_before { Ok(()) } else { Err(failure) }
+        })
+    }
+
     /// The document and when it was saved; `None` if there is no file yet.
     pub fn read(&self) -> Result<Option<(String, Millis)>, Failure> {
         let bytes = match std::fs::read(&self.path) {
@@ -45,7 +73,14 @@ impl Backup {
     }
 
     /// Writes beside the file and renames, so that a reader never sees half of it.
-    pub fn write(&self, document: &str, now: Millis) -> Result<(), Failure> {
+    fn write(&self, document: &str, now: Millis) -> Result<(), Failure> {
+        // A damaged backup is replaced, but not a document that somebody else wrote.
+        let existing = std::fs::read(&self.path).unwrap_or_default();
+        if serde_json::from_slice::<serde_json::Value>(&existing)
+            .is_ok_and(|json| json.get("halyardBackup").is_none())
+        {
+            return Err(self.failure("written", "another JSON file is in its place"));
+        }
         let contents = Contents {
             halyard_backup: VERSION,
             saved_at: now,

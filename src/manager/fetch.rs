@@ -251,9 +251,11 @@ impl Manager {
     fn time_out(&mut self, id: WorkId, now: Time) {
         let timeout = self.settings.timeout;
         let failure = Failure::timeout(timeout);
-        // A request that spent its time in our own queue says nothing about the service.
+        // A request says nothing about the service if it spent its time in our own queue, or if
+        // a later one has succeeded since.
         if let Some(Phase::Sent(at)) = self.flights.get(id).map(|flight| flight.phase)
             && now.since(at) >= timeout / 2
+            && id > self.newest_success
         {
             self.backoff.failed(id, &failure, now, &mut self.random);
         }

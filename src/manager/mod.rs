@@ -51,6 +51,7 @@ pub struct Manager {
     flights: Flights,
     setbacks: Setbacks,
     backoff: Backoff,
+    newest_success: WorkId,
     /// The last failure of a flight, until one succeeds.
     error: Option<Failure>,
     local: Local,
@@ -74,6 +75,7 @@ impl Manager {
             flights: Flights::default(),
             setbacks: Setbacks::default(),
             backoff: Backoff::default(),
+            newest_success: 0,
             error: None,
             local: Local::default(),
             audit: Audit::default(),

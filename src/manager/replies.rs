@@ -59,6 +59,7 @@ impl Manager {
     fn succeed(&mut self, id: WorkId, reply: Reply, stamp: Stamp, now: Time) {
         let Some(mut flight) = self.finish(id) else { return };
         self.backoff.succeeded();
+        self.newest_success = self.newest_success.max(id);
         self.report.changed |= self.error.take().is_some();
         let set = match reply {
             Reply::Flags { flags, .. } if flight.purpose == Purpose::Audit => {

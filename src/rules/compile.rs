@@ -29,8 +29,9 @@ pub fn compile(
 ) -> Result<RuleSet, Problem> {
     let mut rules = compile_alone(mend_surrogates(text).into_owned(), options)?;
     // Patching the text and compiling again keeps `requires` linked, and gives a document that
-    // can be saved as the backup.
-    if let Some(patched) = previous.and_then(|previous| patch(&rules, previous)) {
+    // can be saved as the backup. An old definition may close a cycle, which takes another round.
+    for _ in 0..MAX_REQUIRES_DEPTH {
+        let Some(patched) = previous.and_then(|previous| patch(&rules, previous)) else { break };
         let problems = std::mem::take(&mut rules.problems);
         rules = RuleSet { problems, ..compile_alone(patched, options)? };
     }
@@ -55,7 +56,7 @@ fn patch(rules: &RuleSet, previous: &RuleSet) -> Option<String> {
         patched.extend([&rules.text[copied..span.start], replacement]);
         copied = span.end;
     }
-    Some(patched + &rules.text[copied..])
+    Some(patched + &rules.text[copied..]).filter(|patched| *patched != rules.text)
 }
 
 fn compile_alone(text: String, options: &Options) -> Result<RuleSet, Problem> {
@@ -153,7 +154,7 @@ impl Builder {
             let Body::Rules(definition) = &mut flag.body else { continue };
             for (name, missing) in names {
                 let required = self.index.get(name.as_bytes()).copied();
-                definition.requires.push(required);
+                definition.requires.push(required.ok_or(name));
                 match required {
                     Some(required) => edges[at].push(required),
                     None => self.faults.push((Some(flag.key.clone()), missing, None)),

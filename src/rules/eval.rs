@@ -21,7 +21,7 @@ pub enum Verdict {
 pub trait Observer {
     fn bucket(&mut self, _percentage: impl FnOnce() -> f64) {}
     fn matched(&mut self, _place: &str) {}
-    fn unmet(&mut self, _required: Option<&Key>) {}
+    fn unmet(&mut self, _required: &Key) {}
 }
 
 impl Observer for () {}
@@ -48,8 +48,8 @@ impl Observer for Trace {
         self.rule = Some(place.into());
     }
 
-    fn unmet(&mut self, required: Option<&Key>) {
-        self.unmet_requirement = required.cloned();
+    fn unmet(&mut self, required: &Key) {
+        self.unmet_requirement = Some(required.clone());
     }
 }
 
@@ -86,9 +86,9 @@ impl RuleSet {
         memo: &mut Memo,
         observer: &mut impl Observer,
     ) -> Served {
-        for &required in &definition.requires {
-            if !required.is_some_and(|at| self.is_on(at, context, memo)) {
-                observer.unmet(required.map(|at| &self.flags[at].key));
+        for required in &definition.requires {
+            if !required.as_ref().is_ok_and(|&at| self.is_on(at, context, memo)) {
+                observer.unmet(required.as_ref().map_or_else(|key| key, |&at| &self.flags[at].key));
                 return definition.fallback;
             }
         }

@@ -64,8 +64,8 @@ enum Body {
 
 #[derive(Debug)]
 struct Definition {
-    /// Flags that must be on first; `None` names one that does not exist.
-    requires: Vec<Option<usize>>,
+    /// Flags that must be on first; the key of one that does not exist.
+    requires: Vec<Result<usize, Key>>,
     rules: Vec<Rule>,
     fallback: Served,
 }

@@ -101,12 +101,15 @@ impl Evaluator for Ofrep {
                 Some(reply(flags.into_iter().collect()))
             });
         };
-        // Any other 404 is a wrong URL, and must not read as every flag being gone.
-        if response.status == 404
-            && let Some(Ok(result)) = evaluation(key, &String::from_utf8_lossy(&response.body))
-            && result.is_not_found()
-        {
-            return Ok(reply(Vec::new()));
+        if matches!(response.status, 400 | 404) {
+            match evaluation(key, &String::from_utf8_lossy(&response.body)) {
+                // Any other 404 is a wrong URL, and must not read as every flag being gone.
+                Some(Ok(result)) if result.is_not_found() => return Ok(reply(Vec::new())),
+                Some(Err(Failure { message, .. })) => {
+                    return Err(Failure { message, ..response.failure() });
+                }
+                _ => {}
+            }
         }
         response.json(|text| Some(reply(vec![(key.clone(), evaluation(key, text)?)])))
     }

@@ -74,17 +74,18 @@ impl Driver {
             receipt.store_rules(loaded.as_ref().err(), self.progress.rules.as_deref())
         });
         let changed = loaded.as_ref().ok().and_then(|(rules, _)| rules.clone());
-        let save = self.loader.clone().filter(|loader| loader.backup.is_some()).zip(changed);
+        let save = self
+            .loader
+            .clone()
+            .filter(|loader| loader.backup.as_ref().is_some_and(|backup| backup.offer(changed)));
         if share.is_some() || save.is_some() {
             let inbox = self.tasks.inbox.clone();
             let keep = async move {
                 if let Some(share) = share {
                     share.await;
                 }
-                if let Some((loader, rules)) = save {
-                    let write = move || {
-                        loader.backup.iter().try_for_each(|b| b.write(rules.text(), now.wall))
-                    };
+                if let Some(loader) = save {
+                    let write = move || loader.backup.iter().try_for_each(|b| b.save(now.wall));
                     if let Err(failure) = blocking(write).await.flatten() {
                         inbox.post(Message::Warning(failure));
                     }

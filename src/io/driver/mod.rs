@@ -88,7 +88,7 @@ impl Driver {
             shared: fleet.is_some(),
         };
         let options = Options { environment: environment.clone(), has_server: evaluator.is_some() };
-        let backup = config.backup_file.map(|path| Backup { path, client_id });
+        let backup = config.backup_file.map(|path| Backup::new(path, client_id));
         let mut driver = Self {
             manager: Manager::new(plan, config.settings, user, fastrand::u64(..)),
             exchanges: Vec::new(),

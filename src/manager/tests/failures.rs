@@ -59,6 +59,15 @@ fn a_rate_limit_holds_for_five_minutes_at_most_whatever_succeeds() {
 }
 
 #[test]
+fn requests_that_hang_while_later_ones_succeed_pause_nobody() {
+    let mut world = World::remote();
+    (0..6).for_each(|user| _ = world.waiting("a", &user.to_string()));
+    world.reply(6, Ok(Reply::Flags { flags: Vec::new(), etag: None }));
+    world.pass(3000);
+    assert_eq!((world.manager.stats().failures, pause_length(&mut world)), (5, 0));
+}
+
+#[test]
 fn a_bad_request_pauses_nobody() {
     let mut world = World::remote();
     for user in 0..20 {

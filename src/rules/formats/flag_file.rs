@@ -78,15 +78,20 @@ impl Reader<'_> {
     }
 
     fn constant(mut self, node: &Node) -> Parsed<Draft> {
-        if let Some(object) = node.as_object().filter(|object| object.get("rules").is_some()) {
-            let mut others = object.properties.iter();
-            let misspelt = others.find(|other| {
-                syntax::closest(other.name.as_str(), DEFINITION) == Some("defaultValue")
-            });
-            return Err(match misspelt {
-                Some(misspelt) => syntax::unknown(misspelt, "field", DEFINITION),
-                None => fault(node, "a flag with \"rules\" needs a \"defaultValue\""),
-            });
+        if let Some(object) = node.as_object() {
+            // Read as a constant, a misspelt definition would be an object, and so on.
+            let has_rules = object.get("rules").is_some();
+            let is_misspelt = |name: &str| {
+                name.replace(['_', '-'], "").eq_ignore_ascii_case("defaultValue")
+                    || (has_rules && syntax::closest(name, DEFINITION) == Some("defaultValue"))
+            };
+            if let Some(misspelt) = object.properties.iter().find(|p| is_misspelt(p.name.as_str()))
+            {
+                return Err(syntax::unknown(misspelt, "field", DEFINITION));
+            }
+            if has_rules {
+                return Err(fault(node, "a flag with \"rules\" needs a \"defaultValue\""));
+            }
         }
         Ok(Draft::new(Vec::new(), self.serve(&syntax::json(node)?, "STATIC")))
     }
