@@ -89,19 +89,19 @@ fleetTest('a burst of misses does not make a sound Redis count as down', async (
 });
 
 fleetTest('a Redis that answers steadily but too slowly fails no read', async (fleet, t) => {
-  // About one reply in 10 ms, so the last of these reads would wait for twice its deadline.
+  // About one reply in 20 ms, so the last of these reads would wait for twice its deadline.
   async function* trickle(chunks) {
     for await (const chunk of chunks) {
-      for (let at = 0; at < chunk.length; at += 48) yield sleep(10, chunk.subarray(at, at + 48));
+      for (let at = 0; at < chunk.length; at += 24) yield sleep(10, chunk.subarray(at, at + 24));
     }
   }
   const redis = await startRelay(t, fleet.redis, trickle);
-  const flags = await fleet.join({ redis, timeout: 6000 });
+  const flags = await fleet.join({ redis, timeout: 2000 });
   await until(async () => {
     await readNewUser(flags);
     return fleet.redis.count('cmdstat_evalsha');
   });
-  const reads = Array.from({ length: 1200 }, (_, userId) => flags.getFlag('who', { userId }));
+  const reads = Array.from({ length: 200 }, (_, userId) => flags.getFlag('who', { userId }));
   assert.equal((await Promise.all(reads)).filter(({ error }) => error).length, 0);
 });
 
