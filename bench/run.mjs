@@ -10,12 +10,13 @@ import { workloads } from './workloads/index.mjs';
 
 const PROCESSES = 3;
 const bench = join(root, 'bench');
+const peersFolder = join(bench, 'peers');
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(workloads);
 const unknown = chosen.find((name) => !workloads[name]);
 if (unknown) throw new Error(`no workload "${unknown}"; there are ${Object.keys(workloads)}`);
 
-if (!existsSync(join(bench, 'node_modules')))
-  run('npm', ['ci', '--ignore-scripts'], { cwd: bench });
+if (!existsSync(join(peersFolder, 'node_modules')))
+  run('npm', ['ci', '--ignore-scripts'], { cwd: peersFolder });
 run('cargo', ['build', '--quiet', '--release', '--locked', '--example', 'limits']);
 const library =
   { darwin: 'liblimits.dylib', win32: 'limits.dll' }[process.platform] ?? 'liblimits.so';
@@ -66,7 +67,7 @@ function print({ title, metrics }, samples) {
 }
 
 const pinned = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'))).devDependencies;
-const peers = { '@databuddy/sdk': pinned(root)['@databuddy/sdk'], ...pinned(bench) };
+const peers = { '@databuddy/sdk': pinned(root)['@databuddy/sdk'], ...pinned(peersFolder) };
 console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}`);
 console.log(
   Object.entries(peers)

@@ -1,6 +1,6 @@
 import { nanosPerRead, rounds, sdks } from '../measure.mjs';
+import { localPeers, PLANS, SUFFIX } from '../peers/index.mjs';
 import { KEY, people } from '../users.mjs';
-import { localPeers, PLANS, SUFFIX } from './local-peers.mjs';
 
 const definition = (plans = PLANS) => ({
   defaultValue: false,
