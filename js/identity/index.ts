@@ -65,7 +65,7 @@ export function ensureTrackingIds<R extends RequestLike>(
   const {
     anonymousId = VISITOR.prefix + crypto.randomUUID(),
     sessionId = SESSION.prefix + crypto.randomUUID(),
-  } = (request as Marked)[GIVEN] ?? carriedIds(request);
+  } = { ...carriedIds(request), ...(request as Marked)[GIVEN] };
   (request as Marked)[GIVEN] = { anonymousId, sessionId };
 
   const attributes = { domain: options.domain, secure: options.secure ?? isHttps(request) };
