@@ -1,5 +1,13 @@
-// Builds the package from a fresh clone. With --js it leaves the native addon as it is.
-import { copyFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+// Builds the package from a fresh clone. With --js it leaves the native addon as it is; with
+// --if-missing it does nothing to a checkout that has been built.
+import {
+  copyFileSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { root, run } from './run.mjs';
@@ -7,6 +15,9 @@ import { root, run } from './run.mjs';
 process.chdir(root);
 const require = createRequire(import.meta.url);
 const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+
+const isBuilt = existsSync('dist') && readdirSync('.').some((name) => name.endsWith('.node'));
+if (isBuilt && process.argv.includes('--if-missing')) process.exit();
 
 if (!Object.keys(manifest.devDependencies).every((name) => existsSync(`node_modules/${name}`))) {
   run('npm', ['ci', '--ignore-scripts', '--include=dev']);
@@ -41,6 +52,9 @@ async function buildFront() {
   const wrapper = `import halyard from './index.js';\nexport const { ${names} } = halyard;\n`;
   writeFileSync('dist/index.mjs', wrapper);
   writeFileSync('dist/index.d.mts', `export * from '../index.js';\n`);
+  // With the names declared, bundlers report its error and no other.
+  const unsupported = readFileSync('js/unsupported.mjs', 'utf8');
+  writeFileSync('dist/unsupported.mjs', `${unsupported}export let ${names}, createFlags;\n`);
 
   const tsc = resolve('node_modules/typescript', require('typescript/package.json').bin.tsc);
   const emit = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly'];
@@ -51,7 +65,6 @@ async function buildFront() {
 
   const entries = Object.keys(manifest.exports).filter((path) => /^\.\/\w+$/.test(path));
   for (const name of entries.map((path) => path.slice(2))) {
-    if (!existsSync(`js/${name}.ts`) && !existsSync(`js/${name}/index.ts`)) continue;
     await Promise.all([bundle(name, 'cjs'), bundle(name, 'esm')]);
     const types = existsSync(`js/${name}.ts`) ? name : `${name}/index`;
     for (const extension of ['d.ts', 'd.mts']) {
