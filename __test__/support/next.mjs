@@ -4,12 +4,21 @@ import { cpSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { scratch } from './files.mjs';
-import { run, startNode } from './package.mjs';
+import { run, startNode, writeFiles } from './package.mjs';
 
 const NEXT = 'node_modules/next/dist/bin/next';
 
+/** Next.js reads this before the app's own. By default it asks a public service about upgrades. */
+const OFFLINE = {
+  'next.config.js': `module.exports = async () => {
+    const { default: config } = await import('./next.config.mjs');
+    return { ...config, experimental: { ...config.experimental, agentUpgrade: false } };
+  };`,
+};
+
 /** `bundler` is `turbopack` or `webpack`. Gives what the build printed. */
 export async function buildNext(app, bundler = 'turbopack', env = {}) {
+  writeFiles(app, OFFLINE);
   rmSync(join(app, '.next'), { recursive: true, force: true });
   const { stdout, stderr } = await run(app, process.execPath, [NEXT, 'build', `--${bundler}`], env);
   return stdout + stderr;
@@ -40,5 +49,6 @@ export function serveStandalone(t, app, env) {
 }
 
 export function serveDev(t, app, env) {
+  writeFiles(app, OFFLINE);
   return serve(t, app, [NEXT, 'dev', '--hostname', '127.0.0.1'], env);
 }

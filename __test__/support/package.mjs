@@ -1,7 +1,7 @@
 // Using the package as its users do: packed, and installed outside the checkout.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { root, scratch } from './files.mjs';
@@ -41,6 +41,39 @@ export async function pack(t) {
   const folder = scratch(t);
   const { stdout } = await npm(root, ['pack', '--ignore-scripts', '--pack-destination', folder]);
   return join(folder, stdout.trim().split('\n').at(-1));
+}
+
+/** The tarballs of a release for this platform: the main package's and the platform's. */
+export async function packRelease(t) {
+  const folder = scratch(t);
+  const addon = readdirSync(root).find((name) => name.endsWith('.node'));
+  cpSync(join(root, addon), join(folder, addon));
+  await run(root, process.execPath, ['scripts/release/pack.mjs', folder]);
+  const tarballs = readdirSync(folder).filter((name) => name.endsWith('.tgz'));
+  return tarballs.sort().map((name) => join(folder, name));
+}
+
+/** An empty project with these packages installed. */
+export async function install(t, packages, env) {
+  const folder = scratch(t);
+  writeFiles(folder, { 'package.json': '{ "private": true }' });
+  await npm(folder, ['install', ...packages], env);
+  return folder;
+}
+
+/** Compiles `files` strictly in a project, with the checkout's compiler and `@types`. */
+export function checkTypes(folder, files, options) {
+  const compilerOptions = {
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+    module: 'nodenext',
+    types: ['node'],
+    typeRoots: [join(root, 'node_modules/@types')],
+    ...options,
+  };
+  writeFiles(folder, { 'types.json': JSON.stringify({ compilerOptions, files }) });
+  return run(folder, join(root, 'node_modules/.bin/tsc'), ['--project', 'types.json']);
 }
 
 /** Copies a folder of the checkout away, and installs what its lockfile names. */
