@@ -1,5 +1,6 @@
 // Each scenario gives a function that serves request number `n`, and passes its answers to `check`.
-import { createFlagsManager } from 'halyard-flags';
+// By its path, since bench/ is a package of its own whose dependencies the soak does not need.
+import { createFlagsManager } from '../../dist/index.mjs';
 import { userNumber } from './users.mjs';
 
 export const scenarios = {
