@@ -8,3 +8,6 @@ export const flags = createFlags(
     anonymousId: true,
   },
 );
+
+/** The only flags that reach the browser. */
+export const browserKeys = ['banner', 'beta', 'hero'];
