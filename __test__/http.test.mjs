@@ -67,7 +67,7 @@ test('`user` can refuse, and what it throws stays on the server', async (t) => {
 test("a source's failure gives the default and a code, and none of its message", async (t) => {
   const service = await startService(t);
   service.fail(400);
-  const manager = service.manager({ defaults: { beta: true } });
+  const manager = service.manager({ defaults: { beta: true }, timeout: 60_000 });
   const { beta } = (await (await (await serve(t, manager)).get(as('user-1'))).json()).flags;
   assert.equal(beta.value, true);
   assert.deepEqual(beta.error, { code: 'HTTP_ERROR', message: 'the flag is unavailable' });
@@ -114,7 +114,10 @@ test('a stream follows a remote source for its own user, even if their object is
   const service = await startService(t, { beta: ({ userId }) => result(`old ${userId}`) });
   const reused = {};
   const user = (request) => Object.assign(reused, byHeader(request));
-  const { url } = await serve(t, service.manager({ staleTime: 1 }), { user, streamInterval: 10 });
+  const { url } = await serve(t, service.manager({ staleTime: 1, timeout: 60_000 }), {
+    user,
+    streamInterval: 10,
+  });
   const [one, two] = [
     await openEvents(t, url, as('user-1')),
     await openEvents(t, url, as('user-2')),

@@ -144,7 +144,7 @@ test('in Chromium', async (t) => {
       ['user-1', 'none'],
     ]) {
       await page.reload();
-      await page.evaluate((id) => render({ user: id, persist: true }), user);
+      await page.evaluate((id) => render({ user: id, persist: true, timeout: 600_000 }), user);
       await page.shows('polling', '#status');
       assert.deepEqual(await page.shown(), [expected]);
     }

@@ -15,7 +15,9 @@ flags.subscribe(() => {
 flags.start();
 
 setInterval(async () => {
-  if (flags.getState().connection !== 'live') return;
-  const response = await fetch('/api/stats');
-  $('stats').innerHTML = statTiles(await response.json());
+  if (document.hidden) return;
+  const stats = await fetch('/api/stats')
+    .then((response) => response.json())
+    .catch(() => undefined);
+  if (stats) $('stats').innerHTML = statTiles(stats);
 }, 500);
