@@ -6,8 +6,8 @@ import express4 from 'express4';
 import { createFlagsHandler, embedSnapshot, toNodeHandler } from 'halyard-flags/http';
 import { flagFile, save } from './support/rules.mjs';
 import { openEvents } from './support/serve.mjs';
-import { listen, manage, result, startService } from './support/service.mjs';
-import { until } from './support/wait.mjs';
+import { listen, manage, result, send, startService } from './support/service.mjs';
+import { sleep, until } from './support/wait.mjs';
 
 const RULES = {
   beta: { defaultValue: false, rules: [{ match: { userId: 'user-1' }, value: true }] },
@@ -131,6 +131,22 @@ test('a stream follows a remote source for its own user, even if their object is
   assert.deepEqual(
     two.events.map((flags) => flags.beta.value),
     ['old user-2', 'new user-2'],
+  );
+});
+
+test("a source's failures do not make a stream ask it again before its interval", async (t) => {
+  const service = await startService(t);
+  service.intercept = (_, response) =>
+    send(response, 400, {}, { 'x-request-id': `${service.requests.length}` });
+  const manager = service.manager({ timeout: 60_000 });
+  const { url } = await serve(t, manager, { streamInterval: 3_600_000 });
+  const stream = await openEvents(t, url, as('user-1'));
+  await until(() => stream.events.length);
+  await manager.getFlag('beta', { userId: 'user-2' });
+  await sleep(200);
+  assert.deepEqual(
+    service.bodies.map(({ userId }) => userId),
+    ['user-1', 'user-2'],
   );
 });
 

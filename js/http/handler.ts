@@ -96,6 +96,19 @@ export function createFlagsHandler<V, Context = unknown>(
     return { flags: Object.fromEntries(picked.map(([key, flag]) => [key, withoutMessage(flag)])) };
   }
 
+  /**
+   * The manager also reports each failure and each recovery. A stream that read again for those
+   * would cause the next failure, so it leaves them to its interval.
+   */
+  function subscribe(listener: () => void): () => void {
+    let wasFailing = manager.getLastError() !== null;
+    return manager.subscribe(() => {
+      const isFailing = manager.getLastError() !== null;
+      if (!isFailing && !wasFailing) listener();
+      wasFailing = isFailing;
+    });
+  }
+
   async function answer(request: Request, context: Context): Promise<Response> {
     const { method, headers, signal } = request;
     if (method !== 'GET' && method !== 'HEAD') return refusal(405, { allow: 'GET, HEAD' });
@@ -108,7 +121,7 @@ export function createFlagsHandler<V, Context = unknown>(
       if (open.size < maxStreams) {
         const fixed = copy(user as User);
         const read = (): Promise<Snapshot> => snapshot(fixed);
-        return openStream({ read, subscribe: manager.subscribe, interval, maxAge, signal, open });
+        return openStream({ read, subscribe, interval, maxAge, signal, open });
       }
       if (!accept.includes('application/json')) return refusal(503, { 'retry-after': '30' });
     }
