@@ -16,7 +16,17 @@ const read = (fields, properties) =>
 const nest = (levels, wrap) => Array.from({ length: levels }).reduce(wrap, 1);
 const nobody = ['', '', '', '', ''];
 
+// Each shape inside each other, so that a single object out of order turns up in every place.
+const shapes = [
+  (inner) => [inner, 1],
+  (inner) => ['', inner],
+  (inner) => ({ a: inner, b: null }),
+  (inner) => ({ a: true, bb: inner }),
+];
+const mixed = shapes.flatMap((outer) => shapes.map((inner) => outer(inner({ y: 1, x: 2 }))));
+
 export const seeds = [
+  ...mixed.map((only) => read(nobody, { only })),
   read(nobody, {}),
   read(['u1', 'a@example.com', 'o1', 't1', 'anon'], { plan: 'pro', age: 3.5, ok: true, no: null }),
   read(['', '', '', '', '😀'], { z: [{ b: 2 ** 53, a: [false, -1e21] }], é: { yy: '', x: {} } }),
