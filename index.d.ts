@@ -255,7 +255,7 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   /** No requests; every flag is off, with reason `SESSION_PENDING`. */
   isPending?: boolean | undefined;
 
-  /** Sent with every request, and never to another origin. */
+  /** Sent with every request to the source, and not after a redirect to another origin. */
   headers?: Record<string, string> | Headers | undefined;
   /** A cache that a fleet shares. The default prefix is `halyard`. */
   redis?: string | { url: string; prefix?: string | undefined } | undefined;
@@ -393,7 +393,7 @@ export declare class ServerFlagsManager<out V = FlagValues> {
   /** Forces a flag for every user, or with `null` stops doing so. */
   setOverride<K extends FlagKey<V>>(key: K, result: Partial<FlagResult<V[K]>> | null): void;
 
-  /** Settles when init has ended, well or not; `getLastError()` tells which. */
+  /** Settles when init, or the load that an update began, has ended, well or not; `getLastError()` tells which. */
   waitForInit(): Promise<void>;
   isReady(): boolean;
   /** Waits, up to `timeout`, for the background work that has begun, exposures included. */
@@ -531,7 +531,7 @@ export declare class Databuddy {
   /** @throws {TypeError} naming the option that is wrong. */
   constructor(config: DatabuddyConfig);
 
-  /** Queues an event. Only the one that fills the queue waits, until there is room again. */
+  /** Queues an event. It waits only when the queue is more than half full. */
   track(event: CustomEventInput): Promise<EventResponse>;
   /** Sends events at once and waits. A bad one fails alone. */
   batch(events: BatchEventInput[]): Promise<BatchEventResponse>;

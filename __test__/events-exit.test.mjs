@@ -40,3 +40,9 @@ test('process.exit() says what it cost', async (t) => {
   );
   assert.match(stderr, /1 event was lost/);
 });
+
+test('an event that is tracked as the process is about to end is delivered', async (t) => {
+  const collector = await startCollector(t);
+  await run(collector, `process.once('beforeExit', () => events.track({ name: 'last' }))`);
+  assert.equal(collector.events.length, 1);
+});

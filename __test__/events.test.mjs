@@ -105,7 +105,6 @@ test('middleware runs once for an event, also through retries, and flush waits f
   assert.deepEqual(await client.flush(), {
     success: true,
     processed: 1,
-    results: [],
     delivery: 'delivered',
   });
   assert.deepEqual(
@@ -168,6 +167,26 @@ test('a send that the caller waited for in vain is not delivered behind its back
   const client = collector.client({ enableBatching: false, requestTimeoutMs: 200 });
   const { success, retryable } = await client.track({ name: 'given up' });
   assert.deepEqual([success, retryable, (await client.flush()).delivery], [false, true, 'skipped']);
+});
+
+test('loops that await each event are paced, not refused', async (t) => {
+  const collector = await startCollector(t);
+  const client = collector.client();
+  const produce = async () => {
+    for (let i = 0; i < 1500; i++) await client.track({ name: 'a' });
+  };
+  await Promise.all([produce(), produce(), produce()]);
+  await client.flush();
+  assert.deepEqual([collector.events.length, client.losses], [4500, []]);
+});
+
+test('a middleware that never finishes loses its event aloud, and no other', async (t) => {
+  const collector = await startCollector(t);
+  const middleware = [(event) => (event.name === 'stuck' ? new Promise(() => {}) : event)];
+  const client = collector.client({ middleware, requestTimeoutMs: 500 });
+  const [tracked, flushed] = await Promise.all([client.track({ name: 'stuck' }), client.flush()]);
+  assert.deepEqual([tracked.code, flushed.code, client.losses.length], ['TIMEOUT', 'TIMEOUT', 1]);
+  assert.equal((await client.flush()).success, true);
 });
 
 test('identify is checked too', async (t) => {

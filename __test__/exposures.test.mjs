@@ -104,3 +104,13 @@ test("the exposures option sends $flag_evaluated, and the manager's flush covers
     ],
   );
 });
+
+test("the manager's waitUntil covers exposures", async (t) => {
+  const [collector, work] = [await startCollector(t), []];
+  const exposures = collector.client({ batchTimeout: 600_000 });
+  const waitUntil = (promise) => work.push(promise);
+  const manager = manage(t, { flags: { a: 1, b: 1 }, exposures, waitUntil, timeout: 30_000 });
+  await manager.getFlags(['a', 'b'], { userId: 'u' });
+  await Promise.all(work);
+  assert.deepEqual([collector.requests.length, collector.events.length], [1, 2]);
+});

@@ -35,6 +35,17 @@ test("autoFetch loads the default user's flags, and subscribers hear of each cha
   ]);
 });
 
+test('waitForInit follows a change of user during init', async (t) => {
+  const service = await startService(t, { who });
+  const release = service.hold();
+  const manager = service.manager({ autoFetch: true, timeout: 30_000 });
+  await until(() => service.requests.length === 1);
+  manager.updateUser({ userId: 'second' });
+  release();
+  await manager.waitForInit();
+  assert.deepEqual([manager.isReady(), manager.getValue('who')], [true, 'second']);
+});
+
 test('waitForInit ends against a silent service', async (t) => {
   const service = await startService(t);
   service.hold();
@@ -105,7 +116,7 @@ for (const [option, reason, status] of [
     assert.equal(manager.stats().requests, 0);
 
     manager.updateConfig({ [option]: false });
-    await manager.flush();
+    await manager.waitForInit();
     assert.equal(manager.isOn('a'), true);
   });
 }

@@ -107,6 +107,12 @@ test('ids and properties are read as the contract says', async (t) => {
   }
 });
 
+test('a user that was not awaited is refused, not read as nobody', async (t) => {
+  const manager = (await startService(t, { who })).manager();
+  const { error } = await manager.getFlag('who', Promise.resolve({ userId: 'u' }));
+  assert.equal(error.code, 'INVALID_CONTEXT');
+});
+
 test('a user is read at the call', async (t) => {
   const user = { userId: 'first', properties: { tags: ['a'] } };
   const asked = structuredClone(user);

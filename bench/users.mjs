@@ -1,4 +1,7 @@
-export const FLAGS = Array.from({ length: 50 }, (_, i) => `new-checkout-${i}`);
+/** Flat strings, as the literals of a program are. */
+export const FLAGS = JSON.parse(
+  JSON.stringify(Array.from({ length: 50 }, (_, i) => `new-checkout-${i}`)),
+);
 export const [KEY] = FLAGS;
 
 /** What the service answers: on for ids that end in an even digit. */

@@ -65,10 +65,9 @@ export const sync = {
     ...forBoth(async (sdk) => {
       const manager = managerOf(sdk, { autoFetch: true, user: userOf(people(1)[0]) });
       await manager.waitForInit();
-      const keys = JSON.parse(JSON.stringify(FLAGS));
       return nanosPerRead(5000, 5000, () => {
         let on = 0;
-        for (let i = 0; i < 5000; i++) if (manager.isEnabled(keys[i % 50]).on) on++;
+        for (let i = 0; i < 5000; i++) if (manager.isEnabled(FLAGS[i % 50]).on) on++;
         return on;
       });
     }),

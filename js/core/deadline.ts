@@ -1,11 +1,11 @@
-/** Waits for `work` to settle either way, but no longer than `ms`. */
-export function within(ms: number, work: PromiseLike<unknown>): Promise<void> {
+/** What `work` gives, or `otherwise` if it rejects or takes longer than `ms`. */
+export function within<T>(ms: number, work: PromiseLike<T>, otherwise: T): Promise<T> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    const settled = (): void => {
+    const timer = setTimeout(resolve, ms, otherwise);
+    const settle = (value: T): void => {
       clearTimeout(timer);
-      resolve();
+      resolve(value);
     };
-    Promise.resolve(work).then(settled, settled);
+    Promise.resolve(work).then(settle, () => settle(otherwise));
   });
 }

@@ -132,7 +132,12 @@ function writeUser(user: unknown, start: number): number {
   if (progress.writers > MAX_NESTED_READS)
     throw invalid("the user's getters read flags without end");
   const fields = user as Record<string, unknown>;
-  let at = writeId(fields.userId, start, 'userId');
+  const { userId } = fields;
+  // A forgotten `await` must not read as the user with no fields.
+  if (userId === undefined && (typeof fields.then === 'function' || Array.isArray(user))) {
+    throw invalid('a user is an object, not a promise or an array');
+  }
+  let at = writeId(userId, start, 'userId');
   at = writeId(fields.email, at, 'email');
   at = writeId(fields.organizationId, at, 'organizationId');
   at = writeId(fields.teamId, at, 'teamId');
@@ -148,11 +153,18 @@ function writeUser(user: unknown, start: number): number {
 
 function writeId(id: unknown, at: number, name: string): number {
   if (typeof id === 'string') return writeText(id, at);
-  if (id === undefined || id === null) return writeText('', at);
+  if (id !== undefined && id !== null) return writeText(idText(id, name), at);
+  resume();
+  buffer[at] = 0;
+  buffer[at + 1] = 0;
+  return at + 2;
+}
+
+function idText(id: unknown, name: string): string {
   // A database's id type, such as ObjectId, says with toJSON what its text is.
-  const plain = typeof id === 'object' ? toJson(id, name) : id;
+  const plain = typeof id === 'object' && id !== null ? toJson(id, name) : id;
   if (typeof plain === 'string' || typeof plain === 'bigint' || Number.isFinite(plain)) {
-    return writeText(String(plain), at);
+    return String(plain);
   }
   throw invalid(`a user's ${name} is a string, a finite number or a bigint`);
 }
@@ -210,7 +222,13 @@ function writeEntries(object: object, start: number, depth: number): number {
   for (const name in object) {
     if (!owns.call(object, name)) continue;
     const given = (object as Record<string, unknown>)[name];
-    const value = typeof given === 'string' ? given : simplify(given, name);
+    if (typeof given === 'string') {
+      at = writeText(name, at);
+      buffer[at] = TEXT;
+      at = writeText(given, at + 1);
+      continue;
+    }
+    const value = simplify(given, name);
     if (value !== undefined) at = writeValue(value, writeText(name, at), depth);
   }
   return at;

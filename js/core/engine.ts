@@ -72,7 +72,7 @@ export class Engine implements Listener {
     const token = nextToken();
     const previous = replaces && !replaces.closed ? replaces.#handle : undefined;
     this.#handle = construct(() =>
-      native.create(port, token, config, encode('', user) as number, previous),
+      native.create(port(), token, config, encode('', user) as number, previous),
     );
     this.#host = host;
     this.#stop = listen(token, this, 'close', this.#handle);

@@ -1,10 +1,12 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { CustomEventInput, Exposure } from 'halyard-flags';
 import type { Answer } from './answer';
+import { within } from './deadline';
 import { type EncodedUser, encode } from './encode';
 import type { Engine } from './engine';
 import { shielded } from './errors';
 import { native } from './native';
-import type { Options } from './options';
+import { type Options, settings } from './options';
 
 export function wantsExposures(options: Options): boolean {
   return options.onExposure !== undefined || options.exposures !== undefined;
@@ -19,6 +21,19 @@ function exposureEvent({ key, value, variant, enabled, user }: Exposure): Custom
     anonymousId: user.anonymousId,
     properties,
   };
+}
+
+export async function flushExposures(options: Options): Promise<void> {
+  if (options.exposures)
+    await within<unknown>(settings(options).timeout, options.exposures.flush(), null);
+}
+
+function send(exposure: Exposure, options: Options): void {
+  const { exposures, waitUntil } = options;
+  if (!exposures) return;
+  exposures.track(exposureEvent(exposure));
+  // After this turn, so that the exposures of one request share a batch.
+  waitUntil?.(nextTurn().then(() => flushExposures(options)));
 }
 
 /** Reports that the application was given `answer`, unless that is known or it is no flag's value. */
@@ -42,7 +57,7 @@ export function expose(
       enabled,
       user: engine.command<Exposure['user']>('user', end) ?? {},
     };
-    shielded(() => options.exposures?.track(exposureEvent(exposure)));
+    shielded(() => send(exposure, options));
     return options.onExposure?.(exposure);
   });
 }

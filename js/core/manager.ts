@@ -2,14 +2,14 @@
 import type * as Public from 'halyard-flags';
 import { Answer, type Defaults, isOn } from './answer';
 import * as check from './checks';
-import { within } from './deadline';
+
 import { capture, EncodedUser, encode, isKey, Refusal, refuseKey } from './encode';
 import { type View, viewOf, type Waiter } from './engine';
 import { shielded } from './errors';
-import { expose, wantsExposures } from './exposures';
+import { expose, flushExposures, wantsExposures } from './exposures';
 import type { ResultRef, ViewJson } from './native';
 import { currentScope } from './observer';
-import { DEFAULT_API_URL, lifetimes, settings } from './options';
+import { DEFAULT_API_URL, lifetimes } from './options';
 import { Session } from './session';
 import { type Lens, propertyName, UserFlags } from './user-flags';
 
@@ -148,9 +148,11 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
         variant,
       } = given;
       const fields = { enabled, value, payload, reason: 'OVERRIDE' };
-      overrides.set(key, new Answer(variant === undefined ? fields : { ...fields, variant }));
+      const answer = new Answer(variant === undefined ? fields : { ...fields, variant });
+      if (JSON.stringify(overrides.get(key)?.result) === JSON.stringify(answer.result)) return;
+      overrides.set(key, answer);
     } else {
-      throw new TypeError(`setOverride: expected a result or null, received a ${typeof result}`);
+      throw new TypeError(`setOverride: expected a result or null, received ${typeof result}`);
     }
     if (!this.#session.isDestroyed) this.#overrides = overrides;
     this.#adjust();
@@ -166,10 +168,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
   }
 
   async flush(): Promise<void> {
-    const { options } = this.#session;
-    const exposures =
-      options.exposures && within(settings(options).timeout, options.exposures.flush());
-    await Promise.all([this.#session.run('flush'), exposures]);
+    await Promise.all([this.#session.run('flush'), flushExposures(this.#session.options)]);
   }
 
   destroy(): void {

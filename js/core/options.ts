@@ -34,7 +34,8 @@ const checks = {
   apiKey: check.token,
   ofrepUrl: check.httpUrl,
   flags: (value, name) =>
-    Array.isArray(value) || (check.isRecord(value) && !(Symbol.iterator in value))
+    Array.isArray(value) ||
+    (check.isRecord(value) && !(Symbol.iterator in value) && typeof value.then !== 'function')
       ? check.json(value, name, keepConditions)
       : check.refuse(name, 'a plain object or an array', value),
   flagsFile: check.path,

@@ -13,11 +13,17 @@ const awaited = new Set<Listener>();
 let lastToken = 0;
 
 function wakeAll(): void {
-  for (const token of native.takeRung(port)) listeners.get(token)?.deref()?.wake();
+  for (const token of native.takeRung(port())) listeners.get(token)?.deref()?.wake();
 }
 
-// Tools that look for open handles, such as Jest, ask `hasRef`.
-export const port: number = native.openPort(buffer, wakeAll, { hasRef: () => awaited.size > 0 });
+let opened: number | undefined;
+
+/** Opened at first use, since it lasts as long as the process and a bundler may make many copies. */
+export function port(): number {
+  // Tools that look for open handles, such as Jest, ask `hasRef`.
+  opened ??= native.openPort(buffer, wakeAll, { hasRef: () => awaited.size > 0 });
+  return opened;
+}
 
 const abandoned = new FinalizationRegistry<() => void>((close) => close());
 
@@ -53,5 +59,5 @@ export function setAwaited(listener: Listener, isAwaited: boolean): void {
   const wasHeld = awaited.size > 0;
   if (isAwaited) awaited.add(listener);
   else awaited.delete(listener);
-  if (wasHeld !== awaited.size > 0) native.holdPort(port, !wasHeld);
+  if (wasHeld !== awaited.size > 0) native.holdPort(port(), !wasHeld);
 }

@@ -16,15 +16,14 @@ export class Session implements Host {
   options: Options;
   observer: Observer;
   isDestroyed = false;
+  /** The first init has ended. It stays so while another user or source is loaded. */
+  isReady = false;
   #engine: Engine;
   #foundation: string;
   /** Engines of earlier options, which still answer the reads that they took. */
   #retired: Engine[] = [];
-  /** The ticket of an init that has not ended. */
+  /** The ticket of the latest init, until it ends. */
   #init: number | undefined;
-  #started = false;
-  /** A manager that was ready stays so while another source starts. */
-  #wasReady = false;
   #crash: FlagsFailure | undefined;
   #recoveredAt = -Infinity;
   readonly #changed: () => void;
@@ -51,10 +50,6 @@ export class Session implements Host {
   get inactive(): Answer | undefined {
     if (this.isDestroyed) return DESTROYED;
     return this.options.disabled ? DISABLED : this.options.isPending ? PENDING : undefined;
-  }
-
-  get isReady(): boolean {
-    return this.#wasReady || this.#init === undefined;
   }
 
   get lastError(): FlagsFailure | null {
@@ -95,26 +90,23 @@ export class Session implements Host {
     if (isNew) {
       oldEngine.retire(DESTROYED);
       this.#retired = [...this.#retired, oldEngine].filter((engine) => !engine.closed);
-      this.#start();
     } else {
       this.#engine.command({ configure: settings(options) }, encode('', this.user) as number);
     }
     const isOtherUser = Buffer.compare(oldUser, this.user.bytes) !== 0;
     const startsFetching = !isActive(old) || (options.autoFetch === true && !old.autoFetch);
-    if (isActive(options) && (refresh || isNew || isOtherUser || startsFetching)) {
-      this.#engine.command({ warmUp: true });
-    }
-    this.#engine.sync();
+    if (refresh || isNew || isOtherUser || startsFetching) this.#start(true);
+    else this.#engine.sync();
   }
 
   destroy(): void {
     this.isDestroyed = true;
-    this.#init = undefined;
+    this.#endInit();
     for (const engine of [this.#engine, ...this.#retired.splice(0)]) engine.close(DESTROYED);
   }
 
   hear(report: Report, scopes: (AsyncResource | undefined)[]): void {
-    if (this.#init !== undefined && !this.#engine.isWaiting(this.#init)) this.#init = undefined;
+    if (this.#init !== undefined && !this.#engine.isWaiting(this.#init)) this.#endInit();
     if (report.defined.length > 0 || report.settled.length > 0) this.#crash = undefined;
     if (report.changed) this.#changed();
     if (report.background) this.background();
@@ -142,7 +134,7 @@ export class Session implements Host {
       retryable: true,
     } as const;
     this.#crash = failure;
-    if (this.#engine.closed) this.#init = undefined;
+    if (this.#engine.closed) this.#endInit();
     this.#changed();
     SETTLED.then(() => this.observer.failure(failure, true));
   }
@@ -163,12 +155,18 @@ export class Session implements Host {
     return new Engine(config, options.user ?? NOBODY, this, replaces);
   }
 
-  #start(): void {
-    this.#wasReady = this.#started && this.isReady;
-    this.#started = true;
-    this.#init = this.#engine.command<number | null>('start') ?? undefined;
-    if (this.#init !== undefined) this.#engine.waiter(this.#init, false);
+  #start(refresh = false): void {
+    this.#init = this.#engine.command<number | null>({ start: refresh }) ?? undefined;
+    if (this.#init === undefined) this.isReady = true;
+    else this.#engine.waiter(this.#init, false);
     this.#engine.sync();
+  }
+
+  #endInit(): void {
+    this.#init = undefined;
+    if (this.isReady) return;
+    this.isReady = true;
+    this.#changed();
   }
 
   #wait(ticket: number | null | undefined, engine = this.#engine): Promise<void> {

@@ -21,6 +21,9 @@ use waiters::{Goal, Waiter};
 const MAX_EVENTS: usize = 100;
 const MAX_REQUEST_BYTES: usize = 1 << 20;
 
+/// The longest that a backlog holds up a caller, unless its event is the one that fills the queue.
+const PACE: Millis = 100;
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Settings {
@@ -170,19 +173,24 @@ impl Queue {
         }
     }
 
-    /// Queues an event. The one that fills the queue gets a ticket, which settles when there is
-    /// room again: that paces a loop which awaits each event, and would else never let a reply in.
+    /// Queues an event. Past half full it comes with a ticket, which settles when there is room
+    /// again: that paces loops which await each event, and would else never let a reply in.
     pub fn track(&mut self, event: &str, now: Time) -> (Admission, Option<Ticket>) {
         let admission = match self.full() {
             Some(full) => Admission::Refused(full),
             None => self.admit(event, Route::Events, self.settings.batch_size, now),
         };
-        let filled = matches!(admission, Admission::Accepted(_)) && self.full().is_some();
-        let ticket = filled.then(|| {
+        let is_full = self.full().is_some();
+        if is_full {
             self.seal();
-            self.wait(Goal::Room, self.settings.request_timeout, now)
-        });
+        }
         self.send_ready(now);
+        let is_backed_up =
+            !self.has_room() && self.parcels.len() > usize::from(self.open.is_some());
+        let ticket = (is_backed_up && matches!(admission, Admission::Accepted(_))).then(|| {
+            let timeout = self.settings.request_timeout;
+            self.wait(Goal::Room, if is_full { timeout } else { timeout.min(PACE) }, now)
+        });
         (admission, ticket)
     }
 
@@ -229,6 +237,10 @@ impl Queue {
 
     pub fn poll_report(&mut self) -> Report {
         Report { pending: self.pending, ..std::mem::take(&mut self.report) }
+    }
+
+    fn has_room(&self) -> bool {
+        self.pending <= self.settings.max_queue_size / 2
     }
 
     fn full(&self) -> Option<Problem> {

@@ -36,8 +36,9 @@ impl Queue {
     }
 
     pub(super) fn inform_waiters(&mut self, id: WorkId, count: usize, problem: Option<&Problem>) {
+        let has_room = self.has_room();
         let done = self.waiters.extract_if(.., |Waiter { goal, outcome, .. }| match goal {
-            Goal::Room => self.pending <= self.settings.max_queue_size / 2,
+            Goal::Room => has_room,
             Goal::All(ids) | Goal::Own(ids) if ids.contains(&id) => {
                 match problem {
                     None => outcome.processed += count,

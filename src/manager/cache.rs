@@ -1,31 +1,21 @@
 //! The bounded, least-recently-used cache.
-//!
-//! A user has either single flags or one whole set, so a set never hides an older flag. Users
-//! are compared by all their bytes, never by hash alone.
 
 use std::rc::Rc;
 
-use ahash::{HashMap, RandomState};
+use ahash::RandomState;
 use lru::LruCache;
 
 use super::flag_set::{Cached, FlagSet, Gap, KeyTable, Stamp};
+use super::held::{EntryId, Held, Single, Users};
 use super::results::Interned;
 use crate::model::{Key, Millis, Time, UserKey};
 
-type EntryId = u64;
-
-enum Held {
-    Flags(HashMap<Key, (Cached, EntryId)>),
-    /// The default user's set has no place in the order, so nothing evicts it.
-    Set(FlagSet, Option<EntryId>),
-}
-
 pub struct Cache {
-    users: HashMap<UserKey, Held>,
+    users: Users,
+    /// Each entry's user, and its key unless it is a set.
     order: LruCache<EntryId, (UserKey, Option<Key>), RandomState>,
     last_entry: EntryId,
     capacity: usize,
-    default_user: UserKey,
     default_changed: bool,
     pub last_keys: Option<Rc<KeyTable>>,
     pub evictions: u64,
@@ -34,11 +24,10 @@ pub struct Cache {
 impl Cache {
     pub fn new(capacity: usize, default_user: UserKey) -> Self {
         Self {
-            users: HashMap::default(),
+            users: Users::new(default_user),
             order: LruCache::unbounded_with_hasher(RandomState::new()),
             last_entry: 0,
             capacity,
-            default_user,
             default_changed: false,
             last_keys: None,
             evictions: 0,
@@ -46,11 +35,11 @@ impl Cache {
     }
 
     pub fn len(&self) -> usize {
-        self.order.len() + usize::from(self.peek_set(self.default_user.bytes()).is_some())
+        self.order.len() + usize::from(matches!(self.users.get(None), Some(Held::Set(..))))
     }
 
     pub fn default_user(&self) -> &UserKey {
-        &self.default_user
+        self.users.default_user()
     }
 
     pub fn users(&self) -> impl Iterator<Item = &UserKey> {
@@ -64,8 +53,7 @@ impl Cache {
     /// Looks a flag up and counts that as a use. `None` is the default user.
     #[inline]
     pub fn get(&mut self, user: Option<&[u8]>, key: &[u8]) -> Option<(&Interned, Stamp)> {
-        let held = self.users.get(user.unwrap_or(self.default_user.bytes()))?;
-        let (found, entry) = held.get(key)?;
+        let (found, entry) = self.users.get(user)?.get(key)?;
         if let Some(entry) = entry {
             self.order.promote(&entry);
         }
@@ -73,12 +61,12 @@ impl Cache {
     }
 
     pub fn peek(&self, user: &[u8], key: &[u8]) -> Option<Cached> {
-        let ((result, stamp), _) = self.users.get(user)?.get(key)?;
+        let ((result, stamp), _) = self.users.get(Some(user))?.get(key)?;
         Some(Cached { result: result.clone(), stamp })
     }
 
     pub fn get_set(&mut self, user: &[u8]) -> Option<&FlagSet> {
-        let Held::Set(set, entry) = self.users.get(user)? else { return None };
+        let Held::Set(set, entry) = self.users.get(Some(user))? else { return None };
         if let Some(entry) = entry {
             self.order.promote(entry);
         }
@@ -86,51 +74,42 @@ impl Cache {
     }
 
     pub fn peek_set(&self, user: &[u8]) -> Option<&FlagSet> {
-        match self.users.get(user)? {
-            Held::Set(set, _) => Some(set),
-            Held::Flags(_) => None,
-        }
+        let Held::Set(set, _) = self.users.get(Some(user))? else { return None };
+        Some(set)
     }
 
     /// The age of a user's newest entry.
     pub fn age(&self, user: &UserKey, now: Time) -> Option<Millis> {
-        match self.users.get(user)? {
-            Held::Set(set, _) => Some(now.since(set.stamp.at)),
-            Held::Flags(flags) => {
-                flags.values().map(|(cached, _)| now.since(cached.stamp.at)).min()
-            }
-        }
+        let singles = self.singles(user.bytes()).into_iter().map(|(_, cached)| cached.stamp);
+        let set = self.peek_set(user.bytes()).map(|set| set.stamp);
+        singles.chain(set).map(|stamp| now.since(stamp.at)).min()
     }
 
-    /// A user's single flags, oldest entry first.
+    /// A user's single flags, by key.
     pub fn singles(&self, user: &[u8]) -> Vec<(&Key, &Cached)> {
-        let Some(Held::Flags(flags)) = self.users.get(user) else { return Vec::new() };
-        let mut singles: Vec<_> = flags.iter().collect();
-        singles.sort_by_key(|(_, (_, entry))| *entry);
-        singles.into_iter().map(|(key, (cached, _))| (key, cached)).collect()
+        let singles = self.users.get(Some(user)).into_iter().flat_map(Held::singles);
+        let mut singles: Vec<_> = singles.map(|(key, single)| (key, &single.cached)).collect();
+        singles.sort_by_key(|(key, _)| *key);
+        singles
     }
 
     /// Does nothing if the user's whole set has arrived in the meantime.
     pub fn put(&mut self, user: &UserKey, key: Key, cached: Cached) {
-        if self.capacity == 0 {
+        if self.capacity == 0 || self.peek_set(user.bytes()).is_some() {
             return;
         }
-        let held = self.users.entry(user.clone());
-        let Held::Flags(flags) = held.or_insert_with(|| Held::Flags(HashMap::default())) else {
-            return;
+        let result = cached.result.reference();
+        let single = Single { cached, entry: self.enter(user, Some(key.clone())) };
+        let old = match self.users.get_mut(user) {
+            Some(held) => held.insert(key, single),
+            None => {
+                self.users.insert(user, Held::One(key, single));
+                None
+            }
         };
-        let is_default = *user == self.default_user;
-        if let Some((old, entry)) = flags.get_mut(&key) {
-            self.default_changed |=
-                is_default && old.result.reference() != cached.result.reference();
-            self.order.promote(entry);
-            *old = cached;
-            return;
-        }
-        self.default_changed |= is_default;
-        self.last_entry += 1;
-        flags.insert(key.clone(), (cached, self.last_entry));
-        self.order.put(self.last_entry, (user.clone(), Some(key)));
+        let old = old.inspect(|old| drop(self.order.pop(&old.entry)));
+        let is_same = old.is_some_and(|old| old.cached.result.reference() == result);
+        self.default_changed |= !is_same && user == self.default_user();
         self.trim();
     }
 
@@ -138,17 +117,11 @@ impl Cache {
         if self.capacity == 0 {
             return;
         }
-        let old = self.take(user);
-        let entry = if *user == self.default_user {
-            self.default_changed |=
-                !matches!(old, Some(Held::Set(old, _)) if old.same_results(&set));
-            None
-        } else {
-            self.last_entry += 1;
-            self.order.put(self.last_entry, (user.clone(), None));
-            Some(self.last_entry)
-        };
-        self.users.insert(user.clone(), Held::Set(set, entry));
+        let is_same = matches!(self.take(user), Some(Held::Set(old, _)) if old.same_results(&set));
+        let is_default = user == self.default_user();
+        self.default_changed |= is_default && !is_same;
+        let entry = (!is_default).then(|| self.enter(user, None));
+        self.users.insert(user, Held::Set(set.into(), entry));
         self.trim();
     }
 
@@ -161,41 +134,34 @@ impl Cache {
                 set.gaps.insert(key.clone(), Gap::Invalidated);
                 true
             }
-            (Some(Held::Flags(flags)), Some(key)) => {
-                let removed = flags.remove(key).and_then(|(_, entry)| self.order.pop(&entry));
-                if flags.is_empty() {
-                    self.users.remove(user);
-                }
-                removed.is_some()
+            (Some(Held::Many(flags)), Some(key)) if flags.len() > 1 => {
+                flags.remove(key).and_then(|single| self.order.pop(&single.entry)).is_some()
             }
+            (Some(held), Some(key)) if held.get(key.as_bytes()).is_none() => false,
             _ => self.take(user).is_some(),
         };
-        self.default_changed |= removed && *user == self.default_user;
+        self.default_changed |= removed && user == self.default_user();
     }
 
     pub fn doubt_all(&mut self) {
-        for held in self.users.values_mut() {
-            match held {
-                Held::Set(set, _) => set.stamp.doubted = true,
-                Held::Flags(flags) => flags.values_mut().for_each(|f| f.0.stamp.doubted = true),
-            }
-        }
+        self.users.values_mut().for_each(Held::doubt);
     }
 
     pub fn set_default_user(&mut self, user: UserKey) {
-        if user == self.default_user {
+        let old = self.default_user().clone();
+        if user == old {
             return;
         }
-        let old = std::mem::replace(&mut self.default_user, user.clone());
         self.default_changed = true;
         // Putting a set back gives it, or takes from it, its place in the order.
-        let sets = [user, old].map(|user| {
+        let sets = [user.clone(), old].map(|user| {
             let set = self.peek_set(user.bytes()).is_some().then(|| self.take(&user));
             (user, set.flatten())
         });
+        self.users.set_default_user(user);
         for (user, held) in sets {
             if let Some(Held::Set(set, _)) = held {
-                self.put_set(&user, set);
+                self.put_set(&user, *set);
             }
         }
     }
@@ -204,15 +170,21 @@ impl Cache {
         self.capacity = capacity;
         self.trim();
         if capacity == 0 {
-            self.remove(&self.default_user.clone(), None);
+            self.remove(&self.default_user().clone(), None);
         }
+    }
+
+    fn enter(&mut self, user: &UserKey, key: Option<Key>) -> EntryId {
+        self.last_entry += 1;
+        self.order.put(self.last_entry, (user.clone(), key));
+        self.last_entry
     }
 
     fn take(&mut self, user: &UserKey) -> Option<Held> {
         let held = self.users.remove(user)?;
-        match &held {
-            Held::Flags(flags) => flags.values().for_each(|(_, entry)| drop(self.order.pop(entry))),
-            Held::Set(_, entry) => drop(entry.and_then(|entry| self.order.pop(&entry))),
+        let set = if let Held::Set(_, entry) = held { entry } else { None };
+        for entry in held.singles().map(|(_, single)| single.entry).chain(set) {
+            self.order.pop(&entry);
         }
         Some(held)
     }
@@ -223,19 +195,6 @@ impl Cache {
             let (user, key) = (user.clone(), key.clone());
             self.remove(&user, key.as_ref());
             self.evictions += 1;
-        }
-    }
-}
-
-impl Held {
-    #[inline]
-    fn get(&self, key: &[u8]) -> Option<((&Interned, Stamp), Option<EntryId>)> {
-        match self {
-            Held::Set(set, entry) => Some((set.get(key)?, *entry)),
-            Held::Flags(flags) => {
-                let (cached, entry) = flags.get(key)?;
-                Some(((&cached.result, cached.stamp), Some(*entry)))
-            }
         }
     }
 }

@@ -6,26 +6,13 @@ use super::flights::{Phase, Purpose};
 use super::{Manager, Polling, Settings, Stats, Ticket};
 use crate::model::{Key, Millis, Time, UserKey};
 
-#[derive(Default)]
-pub struct Init {
-    /// Settles when init has ended, well or not.
-    pub barrier: Option<Ticket>,
-    /// Until `autoFetch` has succeeded: when to try again, and how often that was done.
-    pub retry: Option<(Millis, u32)>,
-}
-
 impl Manager {
-    /// Begins init, and gives its ticket unless it is over already.
-    pub fn start(&mut self, now: Time) -> Option<Ticket> {
-        if self.settings.active {
-            self.warm_up(self.settings.auto_fetch, now);
+    /// Loads rules that are missing, and the default user's flags if `autoFetch` or `refresh` says
+    /// so. The ticket settles when that is over, well or not.
+    pub fn start(&mut self, refresh: bool, now: Time) -> Option<Ticket> {
+        if !self.settings.active {
+            return None;
         }
-        self.init.barrier = self.flush();
-        self.init.barrier
-    }
-
-    /// Loads, for nobody who waits, rules that are missing and perhaps the default user's flags.
-    pub fn warm_up(&mut self, default_user: bool, now: Time) {
         let is_missing = self.local.rules.is_none() && self.local.load.is_none();
         if is_missing
             && self.plan.rules == Some(Polling::Network)
@@ -34,13 +21,14 @@ impl Manager {
             self.start_load(false, now);
             self.report.background = true;
         }
-        if default_user {
+        if refresh || self.settings.auto_fetch {
             self.fetch_default(0, now);
         }
+        self.flush()
     }
 
     fn fetch_default(&mut self, tries: u32, now: Time) {
-        self.init.retry = None;
+        self.init_retry = None;
         if self.plan.service.is_none() || self.is_self_sufficient() {
             return;
         }
@@ -48,22 +36,22 @@ impl Manager {
         self.report.background |= self.board(&user, None, Purpose::Read, now).is_ok();
         if self.settings.auto_fetch {
             let wait = ladder(tries, &mut self.random).max(self.backoff.left(now));
-            self.init.retry = Some((now.mono + wait, tries.saturating_add(1)));
+            self.init_retry = Some((now.mono + wait, tries.saturating_add(1)));
         }
     }
 
     pub(super) fn next_init(&self) -> Option<Millis> {
-        self.init.retry.filter(|_| self.settings.active).map(|(at, _)| at)
+        self.init_retry.filter(|_| self.settings.active).map(|(at, _)| at)
     }
 
     pub(super) fn wake_init(&mut self, now: Time) {
-        let Some((_, tries)) = self.init.retry else { return };
+        let Some((_, tries)) = self.init_retry else { return };
         if self.next_init().is_none_or(|at| at > now.mono) {
             return;
         }
         let user = self.cache.default_user().bytes();
         if self.flights.of_user(user).any(|(_, flight)| flight.current && flight.whole) {
-            self.init.retry = Some((now.mono + ladder(0, &mut self.random), tries));
+            self.init_retry = Some((now.mono + ladder(0, &mut self.random), tries));
         } else {
             self.fetch_default(tries, now);
         }

@@ -13,6 +13,7 @@ mod fetch;
 mod flag_set;
 mod fleet;
 mod flights;
+mod held;
 mod inspect;
 mod local;
 mod messages;
@@ -57,7 +58,8 @@ pub struct Manager {
     local: Local,
     audit: Audit,
     work: Work,
-    init: control::Init,
+    /// Until `autoFetch` has succeeded: when to try again, and how often that was done.
+    init_retry: Option<(Millis, u32)>,
     stats: Stats,
     actions: VecDeque<Action>,
     report: Report,
@@ -80,7 +82,7 @@ impl Manager {
             local: Local::default(),
             audit: Audit::default(),
             work: Work::default(),
-            init: control::Init::default(),
+            init_retry: None,
             stats: Stats::default(),
             actions: VecDeque::new(),
             report: Report::default(),

@@ -140,7 +140,7 @@ impl Manager {
         }
         self.setbacks.forget(&flight.user, None);
         if flight.current {
-            self.init.retry.take_if(|_| flight.user == *self.cache.default_user());
+            self.init_retry.take_if(|_| flight.user == *self.cache.default_user());
             self.cache.put_set(&flight.user, set);
         }
     }

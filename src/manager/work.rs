@@ -76,7 +76,7 @@ impl Manager {
         let oldest = self.oldest_work().unwrap_or(WorkId::MAX);
         while let Some(&(_, ticket)) = self.work.barriers.front().filter(|first| first.0 < oldest) {
             self.work.barriers.pop_front();
-            self.report.changed |= self.init.barrier.take_if(|init| *init == ticket).is_some();
+
             self.report.settled.push((ticket, Settlement::Done));
         }
     }

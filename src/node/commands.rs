@@ -14,10 +14,9 @@ use crate::model::Key;
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 enum Command {
-    Start,
+    /// Whether to load the default user's flags even without `autoFetch`.
+    Start(bool),
     Configure(Settings),
-    /// Whether to load the default user's flags as well as missing rules.
-    WarmUp(bool),
     ReadAll,
     FetchAll,
     /// Whether to clear the cache first.
@@ -42,15 +41,12 @@ pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
         let user = driver.manager.user_key(read.user).ok_or_else(|| misuse("a malformed user"))?;
         let key = || Key::from_bytes(read.key);
         let answer = match from_json(&command)? {
-            Command::Start => to_json(&driver.manager.start(now)),
+            Command::Start(refresh) => to_json(&driver.manager.start(refresh, now)),
             Command::Configure(settings) => {
                 driver.manager.configure(settings, user, now);
                 to_json(&())
             }
-            Command::WarmUp(default_user) => {
-                driver.manager.warm_up(default_user, now);
-                to_json(&())
-            }
+
             Command::ReadAll => match driver.manager.read_all(&user, now) {
                 Answer::Ready(view) => to_json(&entry.view(view)),
                 Answer::Waiting(ticket) => to_json(&ticket),

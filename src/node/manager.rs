@@ -8,8 +8,8 @@ use napi_derive::napi;
 use super::handles::Handles;
 use super::port::{Buffer, Port};
 use super::{bad_option, from_json, misuse};
-use crate::io::{Driver, clock};
-use crate::manager::{Answer, Exposures, Mode};
+use crate::io::Driver;
+use crate::manager::Exposures;
 use crate::model::{Key, Read, UserKey};
 
 pub struct Entry {
@@ -57,27 +57,6 @@ pub fn create(
 #[napi(catch_unwind)]
 pub fn close(handle: u32) {
     MANAGERS.with(|managers| managers.remove(handle));
-}
-
-/// Reads the flag that the buffer names. `call` is the buffer's end, doubled, plus one if the
-/// caller can wait: each argument costs a call into Node.
-///
-/// The answer's low bit says that background work began. The next two are its kind: 0 a result,
-/// 1 a ticket, 2 still loading. The rest is the result's reference or the ticket.
-#[napi(catch_unwind)]
-pub fn read(handle: u32, call: u32) -> Result<u32> {
-    with(handle, |Entry { driver, buffer, .. }| {
-        let (mode, now) = (if call & 1 == 1 { Mode::Await } else { Mode::Now }, clock::now());
-        let answer = match driver.manager.read(parse(buffer, call >> 1)?, mode, now) {
-            Answer::Ready(result) => result.0 << 3,
-            Answer::Waiting(ticket) => ticket << 3 | 1 << 1,
-            Answer::Loading => 2 << 1,
-        };
-        if driver.manager.has_actions() {
-            driver.run(now);
-        }
-        Ok(answer | u32::from(driver.manager.take_background()))
-    })
 }
 
 /// Takes in the manager's mail, and gives its report if it has one.

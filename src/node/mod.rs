@@ -9,6 +9,7 @@ mod events;
 mod handles;
 mod manager;
 mod port;
+mod read;
 mod report;
 
 use napi::{Error, Result, Status};

@@ -15,18 +15,15 @@ type Prepared = string | null | Problem;
 const LINGER = 10;
 
 const invalid = (error: string): Problem => ({ code: 'VALIDATION_ERROR', error, retryable: false });
-const UNREADABLE = invalid('it must be an object that JSON can hold');
-const STUCK: Problem = { code: 'TIMEOUT', error: 'a middleware did not finish', retryable: true };
+const UNREADABLE = invalid('an event must be an object that JSON can hold');
+const STUCK: Problem = { code: 'TIMEOUT', error: 'a middleware did not finish', retryable: false };
 const CLOSED: Problem = { code: 'CLOSED', error: 'the client is closed', retryable: false };
 
 function summary({ processed, problem }: Outcome): Public.BatchEventResponse {
   if (problem) return { success: false, processed, ...problem };
-  return {
-    success: true,
-    processed,
-    results: [],
-    delivery: processed > 0 ? 'delivered' : 'skipped',
-  };
+  return processed > 0
+    ? { success: true, processed, delivery: 'delivered' }
+    : { success: true, processed, results: [], delivery: 'skipped' };
 }
 
 export class Databuddy implements Public.Databuddy {
@@ -36,7 +33,7 @@ export class Databuddy implements Public.Databuddy {
   #globals: Public.GlobalProperties = {};
   #middleware: readonly Public.Middleware[];
   /** Events that asynchronous middleware still has. */
-  readonly #preparing = new Set<Promise<unknown>>();
+  readonly #preparing = new Set<Promise<{ isStuck: boolean }>>();
   #closing: Promise<Public.BatchEventResponse> | undefined;
 
   constructor(config: Public.DatabuddyConfig) {
@@ -125,7 +122,13 @@ export class Databuddy implements Public.Databuddy {
   #prepare(given: Public.CustomEventInput): Prepared | Promise<Prepared> {
     if (this.#closing) return CLOSED;
     try {
-      return this.#runMiddleware(enrich(given, this.#options, this.#globals), this.#middleware);
+      const event = this.#runMiddleware(
+        enrich(given, this.#options, this.#globals),
+        this.#middleware,
+      );
+      return event instanceof Promise
+        ? within(this.#options.requestTimeoutMs, event, STUCK)
+        : event;
     } catch {
       return UNREADABLE;
     }
@@ -170,11 +173,10 @@ export class Databuddy implements Public.Databuddy {
     }
     const offered = prepared.then((ready) => {
       this.#preparing.delete(offered);
-      return { response: offer(ready) };
+      return { response: offer(ready), isStuck: [ready].flat().includes(STUCK as never) };
     });
     this.#preparing.add(offered);
-    if (waitUntil)
-      shielded(() => waitUntil(within(this.#options.requestTimeoutMs, offered).then(delivered)));
+    if (waitUntil) shielded(() => waitUntil(offered.then(delivered)));
     return offered.then(({ response }) => response);
   }
 
@@ -235,9 +237,8 @@ export class Databuddy implements Public.Databuddy {
     deliver: (timeout: number) => Promise<Outcome>,
   ): Promise<Public.BatchEventResponse> {
     const [began, timeout] = [performance.now(), this.#options.requestTimeoutMs];
-    const preparing = [...this.#preparing];
-    if (preparing.length > 0) await within(timeout, Promise.all(preparing));
-    const isStuck = preparing.some((event) => this.#preparing.has(event));
+    const offers = this.#preparing.size > 0 ? await Promise.all(this.#preparing) : [];
+    const isStuck = offers.some((offer) => offer.isStuck);
     const { processed, problem } = await deliver(
       Math.max(1, Math.round(timeout - (performance.now() - began))),
     );

@@ -24,6 +24,8 @@ export function setUnfinished(queue: Unfinished, isUnfinished: boolean): void {
   if (isUnfinished) unfinished.add(queue);
   else unfinished.delete(queue);
   if (wasListening === unfinished.size > 0) return;
+  // An event tracked during `beforeExit` needs the loop to turn once more, for another.
+  if (!wasListening) setImmediate(() => {});
   const method = wasListening ? 'off' : 'on';
   process[method]('beforeExit', drainAll);
   process[method]('exit', abandonAll);

@@ -45,7 +45,7 @@ export class Queue implements Listener, Unfinished {
 
   constructor(config: string, timeout: number, witness: Witness) {
     const token = nextToken();
-    this.#handle = construct(() => native.createQueue(port, token, config));
+    this.#handle = construct(() => native.createQueue(port(), token, config));
     this.#timeout = timeout;
     this.#witness = witness;
     this.#stop = listen(token, this, 'closeQueue', this.#handle);

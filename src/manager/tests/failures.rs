@@ -110,7 +110,7 @@ fn queueing_counts_against_the_deadline_and_not_against_the_service() {
 #[test]
 fn a_failed_init_is_retried_until_it_succeeds() {
     let mut world = World::new(REMOTE, Settings { auto_fetch: true, ..settings() });
-    let init = world.manager.start(world.now).unwrap();
+    let init = world.manager.start(false, world.now).unwrap();
     world.pass(3000);
     assert!(world.settled.contains_key(&init));
     assert_eq!(world.manager.last_error().unwrap().code, Code::Timeout);

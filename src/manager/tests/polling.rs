@@ -7,7 +7,7 @@ impl World {
     fn polled() -> Self {
         let plan = Plan { service: None, rules: Some(Polling::Network), shared: false };
         let mut world = Self::new(plan, settings());
-        world.manager.start(world.now);
+        world.manager.start(false, world.now);
         world.load(Ok(1));
         world
     }
