@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { copyFileSync, mkdirSync, readdirSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { build } from 'esbuild';
@@ -14,11 +14,11 @@ const INSTALLED = 'node_modules/halyard-flags/dist/index.js';
 /** Lays the front and the addon out in an empty folder, and gives what loading them prints. */
 async function load(t, { front = INSTALLED, binary, files = {}, before = '', options = [] }) {
   const folder = scratch(t);
-  writeFiles(folder, files);
   for (const [from, to] of [['dist/index.js', front], ...(binary ? [[addon, binary]] : [])]) {
     mkdirSync(dirname(join(folder, to)), { recursive: true });
     copyFileSync(join(root, from), join(folder, to));
   }
+  writeFiles(folder, files);
   const script = `${before}
     try {
       console.log(require('./${front}').createFlagsManager({ flags: { a: 'works' } }).getValue('a'));
@@ -44,6 +44,17 @@ const layouts = {
 for (const [where, layout] of Object.entries(layouts)) {
   test(`the addon is found ${where}`, async (t) => assert.equal(await load(t, layout), 'works'));
 }
+
+test("the addon is found where Turbopack copies it from pnpm's store", async (t) => {
+  const store = 'node_modules/.pnpm';
+  const dirname = `/ROOT/${store}/halyard-flags@1.0.0/node_modules/halyard-flags/dist`;
+  const bundle = `__dirname = '${dirname}';${readFileSync(join(root, 'dist/index.js'))}`;
+  const name = `halyard-flags-${platform}`;
+  const layout = { front: 'server/chunk.js', files: { 'server/chunk.js': bundle } };
+  const binary = `${store}/${name}@1.0.0/node_modules/${name}/${addon}`;
+  assert.equal(await load(t, { ...layout, binary }), 'works');
+  assert.match(await load(t, layout), /Cause: halyard-flags was bundled/);
+});
 
 test('loading does not ask for process.report, which can block on DNS', async (t) => {
   const before = "Object.defineProperty(process, 'report', { get: () => process.exit(1) });";

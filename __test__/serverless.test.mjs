@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { withFlags } from 'halyard-flags/serverless';
+import { startCollector } from './support/collector.mjs';
 import { manage, startService } from './support/service.mjs';
 import { until } from './support/wait.mjs';
 
@@ -31,6 +32,18 @@ test('a handler that throws still flushes every client, and its error stands', a
   });
   await assert.rejects(handler(), RangeError);
   for (const manager of managers) assert.equal(manager.explain('a').result.value, true);
+});
+
+test('events and exposures have been delivered when an invocation ends', async (t) => {
+  const collector = await startCollector(t);
+  const [events, exposures] = [collector.client(), collector.client()];
+  const manager = manage(t, { flags: { a: true }, exposures, timeout: 60_000 });
+  await withFlags([manager, events], () => {
+    manager.isOn('a', { userId: 'ada' });
+    events.track({ name: 'purchase' });
+  })();
+  const names = collector.events.map((event) => event.name);
+  assert.deepEqual(names.sort(), ['$flag_evaluated', 'purchase']);
 });
 
 test('a silent service does not hold an invocation for ever', async (t) => {

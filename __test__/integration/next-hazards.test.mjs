@@ -14,7 +14,7 @@ const flagsModule = (edit, extra = '') => `
   export const edit = ${edit};
   export const flags = createFlags(
     { clientId: process.env.CLIENT, apiUrl: process.env.SERVICE, timeout: 60_000, onError() {}, ${extra} },
-    { user: ({ headers }) => ({ userId: headers.get('x-user') }) },
+    { user: ({ headers }) => ({ userId: headers.get('x-user') }), anonymousId: true },
   );
   export async function report() {
     const [first, second] = [await flags.forRequest(), await flags.forRequest()];
@@ -24,12 +24,19 @@ const flagsModule = (edit, extra = '') => `
   }`;
 
 const APP = {
-  'next.config.mjs': "export default { output: 'standalone', cacheComponents: true };",
+  'next.config.mjs':
+    "export default { output: 'standalone', cacheComponents: true, partialPrefetching: true };",
   'flags.js': flagsModule(0),
   'proxy.js': `
+    import { NextResponse } from 'next/server';
     import { flags, report } from './flags';
-    export const proxy = flags.proxy(async () => new Response(await report()));
-    export const config = { matcher: '/proxy' };`,
+    export const proxy = flags.proxy(async ({ nextUrl }) => {
+      if (nextUrl.pathname === '/proxy') return new Response(await report());
+      const headers = { 'x-visitor': (await flags.user()).anonymousId };
+      return NextResponse.rewrite(new URL('/cookie', nextUrl), { headers });
+    });
+    export const config = { matcher: ['/proxy', '/rewritten'] };`,
+  'app/cookie/route.js': "export const GET = ({ headers }) => new Response(headers.get('cookie'));",
   'app/layout.jsx': 'export default ({ children }) => <html><body>{children}</body></html>;',
   'app/page.jsx': `
     import { Suspense } from 'react';
@@ -54,7 +61,7 @@ const APP = {
 };
 
 async function reportOf(url, user) {
-  const text = await (await fetch(url, { headers: { 'x-user': user } })).text();
+  const text = await (await fetch(url, { headers: { 'x-user': user, dnt: '1' } })).text();
   return /<output>(.*?)</.exec(text)?.[1] ?? text;
 }
 
@@ -88,6 +95,15 @@ test('Next.js', async (t) => {
         assert.equal(service.requests.length, 2);
       });
 
+      await t.test("the proxy and what it rewrites to have a new visitor's id", async () => {
+        const response = await fetch(`${url}/rewritten`, {
+          headers: { cookie: 'own=a=b%; did=1' },
+        });
+        const [did, session] = response.headers.getSetCookie().map((text) => text.split(';')[0]);
+        assert.equal(`did=${response.headers.get('x-visitor')}`, did);
+        assert.equal(await response.text(), `own=a=b%; ${did}; ${session}`);
+      });
+
       await t.test('the platform is kept waiting for background work', async () => {
         const pending = async () => (await fetch(`${url}/pending`, { method: 'POST' })).json();
         await until(async () => (await pending()) === 0);
@@ -115,8 +131,12 @@ test('Next.js', async (t) => {
     };
     for (const [where, files] of Object.entries(misuses)) {
       await t.test(`${bundler} refuses an import from ${where} with our error`, async () => {
-        const shared = Object.entries(APP).filter(([name]) => /config|flags|layout/.test(name));
-        replaceApp({ ...Object.fromEntries(shared), ...files });
+        const shared = Object.entries(APP).filter(([name]) => /flags|layout/.test(name));
+        replaceApp({
+          'next.config.mjs': 'export default {};',
+          ...Object.fromEntries(shared),
+          ...files,
+        });
         await assert.rejects(buildNext(app, bundler), ({ message }) => {
           assert.match(message, /halyard-flags runs only on Node\.js servers/);
           assert.match(message, new RegExp(Object.keys(files)[0]));
@@ -147,8 +167,10 @@ test('Next.js', async (t) => {
       const config = { flags: { a: 1 } };
       const { manager } = require('halyard-flags/next').createFlags(config);
       console.log(manager.getValue('a'), manager === createFlags(config).manager);
+      manager.destroy();
+      console.log(createFlags(config).manager.getValue('a'));
     })`;
-    assert.equal((await run(app, process.execPath, ['-e', script])).stdout, '1 true\n');
+    assert.equal((await run(app, process.execPath, ['-e', script])).stdout, '1 true\n1\n');
   });
 
   await t.test("the sources and the published types agree with Next.js's own", async () => {

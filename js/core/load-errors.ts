@@ -5,7 +5,7 @@ import { basename, dirname } from 'node:path';
 const PREBUILT = /^(linux-(x64|arm64)-(gnu|musl)|darwin-(x64|arm64)|win32-(x64|arm64)-msvc)$/;
 const BUILD = 'install halyard-flags from its git URL, which builds it here with Rust';
 
-function list(folder: string): string[] {
+export function list(folder: string): string[] {
   try {
     return readdirSync(/* turbopackIgnore: true */ folder);
   } catch {
@@ -30,7 +30,8 @@ function diagnose(target: string, homes: string[]): [cause: string, fix: string]
       `install the dependencies on this platform, or add the package halyard-flags-${target}`,
     ];
   }
-  if (basename(dirname(homes[0] ?? '')) !== 'halyard-flags') {
+  const [here = ''] = homes;
+  if (basename(dirname(here)) !== 'halyard-flags' || list(here).length === 0) {
     return [
       'halyard-flags was bundled or moved without its binary',
       `copy halyard.${target}.node beside the bundle, or keep halyard-flags out of the bundle`,

@@ -2,7 +2,7 @@
 // are shown only its paths, which they follow to copy it into a deployment.
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { missingAddon, unloadableAddon } from './load-errors';
+import { list, missingAddon, unloadableAddon } from './load-errors';
 import { platform } from './platform';
 
 /** webpack writes it as a plain `require`. */
@@ -51,6 +51,11 @@ function* places(target: string): Generator<string> {
   for (const home of [__dirname, ...homes()]) {
     yield [dirname(home), file].join('/');
     yield* attempt(() => requireFrom(home).resolve(`${platformPackage}/${file}`));
+    // From a store such as pnpm's, Turbopack copies the file but not the link that leads to it.
+    const store = /^(.*\/\.\w+)\/[^/]+\/node_modules\/halyard-flags\/dist$/.exec(home)?.[1];
+    for (const entry of store ? list(store) : []) {
+      yield [store, entry, 'node_modules', platformPackage, file].join('/');
+    }
   }
 }
 
@@ -59,7 +64,8 @@ export function loadAddon(): unknown {
   for (const path of places(target)) {
     if (!existsSync(path)) continue;
     try {
-      return requireFrom(__dirname)(path);
+      // Outside a bundle `module` has it, which spares a cold start the loading of `node:module`.
+      return (Reflect.get(module, 'require') ?? requireFrom(__dirname)).call(module, path);
     } catch (cause) {
       throw unloadableAddon(target, path, cause);
     }

@@ -7,12 +7,7 @@ declare module 'next/headers.js' {
 }
 
 declare module 'next/server.js' {
-  interface RequestCookies {
-    set(name: string, value: string): RequestCookies;
-  }
-  export interface NextRequest extends Request {
-    readonly cookies: RequestCookies;
-  }
+  export type NextRequest = Request;
   export type NextFetchEvent = object;
   export class NextResponse extends Response {
     static next(init?: { request: { headers: Headers } }): NextResponse;

@@ -13,6 +13,15 @@ export type ProxyHandler = (
 
 const OVERRIDDEN = 'x-middleware-override-headers';
 
+/** `request.cookies.set` would encode the application's other cookies anew. */
+function putCookies({ headers }: Request, cookies: Record<string, string>): void {
+  const ours = Object.entries(cookies).map(([name, value]) => `${name}=${value}`);
+  const others = (headers.get('cookie')?.split(/; */) ?? []).filter(
+    (pair) => !Object.hasOwn(cookies, pair.split('=', 1).join()),
+  );
+  headers.set('cookie', [...others, ...ours].join('; '));
+}
+
 /** Has the page see `request`'s cookies, as `NextResponse.next({ request })` would. */
 function forwardCookies(request: NextRequest, response: Response): void {
   const { headers } = response;
@@ -31,7 +40,7 @@ export async function runWithVisitor(
 ): Promise<Response> {
   const { ids, cookies } = ensureTrackingIds(request, tracking);
   if (!ids.anonymousId || !ids.sessionId) return (await run()) ?? NextResponse.next();
-  request.cookies.set(VISITOR.cookie, ids.anonymousId).set(SESSION.cookie, ids.sessionId);
+  putCookies(request, { [VISITOR.cookie]: ids.anonymousId, [SESSION.cookie]: ids.sessionId });
 
   const given = (await run()) ?? NextResponse.next();
   // A copy, since the headers of a redirect or a fetched response cannot be changed.

@@ -27,7 +27,7 @@ export function sharedManager(config: FlagsConfig): ServerFlagsManager {
 
   const key = fingerprint(config);
   let manager = registry.get(key)?.deref();
-  if (manager) {
+  if (manager && manager.explain('any').result?.error?.code !== 'DESTROYED') {
     // An edited callback takes effect, and the cache stays.
     manager.updateConfig(
       Object.fromEntries(Object.entries(config).filter(([name]) => CODE.has(name))),
