@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use napi::Result;
+use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::handles::Handles;
@@ -11,6 +11,10 @@ use super::{bad_option, from_json, misuse};
 use crate::io::Driver;
 use crate::manager::Exposures;
 use crate::model::{Key, Read, UserKey};
+
+/// About what a manager that served one request holds. V8 is told, so that it collects dropped
+/// ones before they pile up.
+const NATIVE_BYTES: i64 = 8 << 10;
 
 pub struct Entry {
     pub driver: Driver,
@@ -37,6 +41,7 @@ pub fn parse(buffer: &Buffer, end: u32) -> Result<Read<'_>> {
 /// The buffer holds the default user.
 #[napi(catch_unwind)]
 pub fn create(
+    env: Env,
     port: u32,
     token: u32,
     config: String,
@@ -51,12 +56,14 @@ pub fn create(
         driver.manager.inherit(with(old, |old| Ok(old.driver.manager.stats()))?);
     }
     let entry = Entry { driver, buffer: opened.buffer, view_keys: None, exposures: None };
+    env.adjust_external_memory(NATIVE_BYTES)?;
     Ok(MANAGERS.with(|managers| managers.insert(port, entry)))
 }
 
 #[napi(catch_unwind)]
-pub fn close(handle: u32) {
+pub fn close(env: Env, handle: u32) -> Result<()> {
     MANAGERS.with(|managers| managers.remove(handle));
+    env.adjust_external_memory(-NATIVE_BYTES).map(drop)
 }
 
 /// Takes in the manager's mail, and gives its report if it has one.

@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use redis::Cmd;
 use serde_json::value::RawValue;
 
-use super::link::Link;
+use super::link::{LONG_PATIENCE, Link};
 use super::scripts::Lua;
 use crate::io::runtime;
 use crate::manager::{MAX_RETRY_AFTER, Reply, Shared};
@@ -165,7 +165,7 @@ impl Receipt {
         self.holds_lease = false;
         let link = self.link.clone();
         async move {
-            link.query::<()>(&command).await;
+            link.query::<()>(&command, LONG_PATIENCE).await;
         }
     }
 }

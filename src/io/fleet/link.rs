@@ -22,8 +22,8 @@ use crate::model::{Code, Failure};
 
 /// What one command may add to a miss. With the timer's slack it stays under 50 ms.
 const PATIENCE: Duration = Duration::from_millis(40);
-/// For connecting and for heartbeats, which no read waits for.
-const LONG_PATIENCE: Duration = Duration::from_secs(2);
+/// For what no read waits for.
+pub const LONG_PATIENCE: Duration = Duration::from_secs(2);
 const HEARTBEAT: Duration = Duration::from_secs(1);
 const MAX_OWED: usize = 1000;
 
@@ -94,9 +94,10 @@ impl Link {
     /// `None` if Redis gave no answer in time; it is then left alone until it is well again.
     ///
     /// Patience runs from its last answer to any command, since in a burst ours waits behind our
-    /// own others while Redis is well.
-    pub async fn query<T: FromRedisValue>(&self, command: &Cmd) -> Option<T> {
+    /// own others while Redis is well. `limit` ends the wait for one that is merely too slow.
+    pub async fn query<T: FromRedisValue>(&self, command: &Cmd, limit: Duration) -> Option<T> {
         let mut since = Instant::now();
+        let give_up = since + limit;
         let was_up = matches!(*self.state.borrow(), State::Up(_));
         let mut connection = timeout(PATIENCE, self.connection()).await.ok()??;
         let mut answer = pin!(command.query_async(&mut connection));
@@ -114,7 +115,7 @@ impl Link {
                 Err(_) => sleep(Duration::from_millis(1)).await,
             }
             let answered = *lock(&self.answered);
-            if answered <= since {
+            if answered <= since || answered >= give_up {
                 let late = answer.now_or_never().and_then(Result::ok);
                 if late.is_none() && was_up {
                     self.fail("it did not answer in time");
@@ -128,7 +129,7 @@ impl Link {
     /// Sends `command` now, or as soon as Redis is back. `instead` covers it and any like it.
     pub async fn deliver(&self, command: Cmd, instead: Cmd) {
         let is_up = matches!(*self.state.borrow(), State::Up(_));
-        if is_up && self.query::<()>(&command).await.is_some() {
+        if is_up && self.query::<()>(&command, LONG_PATIENCE).await.is_some() {
             return;
         }
         {
@@ -169,7 +170,7 @@ impl Link {
             let Err(cause) = self.serve(&mut failures).await else { break };
             // A server that lacks a command repeats its arguments, of which one is the password.
             let cause = cause.to_string();
-            let is_old = cause.contains("HELLO") || cause.contains("with args");
+            let is_old = cause.contains("unknown command") || cause.contains("resp3 cannot be used");
             let cause =
                 if is_old { "it lacks a command; Redis 6 or later is needed" } else { &cause };
             self.state.send_replace(State::Down(cause.into()));

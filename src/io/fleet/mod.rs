@@ -59,14 +59,17 @@ pub struct Look {
     pub fresh_for: Millis,
     /// 0 neither takes a lease nor waits for one.
     lease: Millis,
+    /// The longest wait for one answer.
+    limit: Duration,
     keep_for: Millis,
 }
 
 impl Look {
     pub fn new(settings: &Settings, fresh_for: Millis, lease: bool) -> Self {
-        // A holder that dies must leave the others time for their own request.
-        let lease = if lease { (settings.timeout / 3).min(MAX_LEASE) } else { 0 };
-        Self { fresh_for, lease, keep_for: keep_for(settings) }
+        // A holder that dies, or a slow Redis, must leave time for a request.
+        let share = (settings.timeout / 3).min(MAX_LEASE);
+        let (lease, limit) = (if lease { share } else { 0 }, Duration::from_millis(share));
+        Self { fresh_for, lease, limit, keep_for: keep_for(settings) }
     }
 }
 
@@ -74,7 +77,7 @@ fn keep_for(settings: &Settings) -> Millis {
     settings.useful_for().clamp(1, MAX_KEEP)
 }
 
-/// 128 bits of an HMAC. Without the credentials, nobody can even test a guess at a user.
+/// 128 bits of an HMAC. Testing a guess at a user takes all that the key is made from.
 fn digest(secret: &hmac::Key, bytes: &[u8]) -> String {
     let tag = hmac::sign(secret, bytes);
     format!("{:032x}", tag.as_ref().first_chunk().copied().map_or(0, u128::from_be_bytes))
@@ -166,7 +169,7 @@ impl Fleet {
         let command = receipt.look(look.fresh_for, look.lease);
         let (mut meanwhile, mut wait) = (Some(meanwhile), 4);
         loop {
-            let Some(found) = self.link.query(&command).await.map(Found::new) else {
+            let Some(found) = self.link.query(&command, look.limit).await.map(Found::new) else {
                 return (Found::default(), None);
             };
             if !found.busy {
