@@ -9,8 +9,6 @@ const TIMEOUT = 1000;
 const UNSETTLED_AFTER = 15_000;
 const TIME_LIMIT = 20 * 60_000;
 const SAMPLE_EVERY = 100;
-/** Growth counts from here. Before it, V8 is still finding the size of its heap. */
-const MARK = 100_000;
 
 const megabytes = (bytes) => (bytes / 2 ** 20).toFixed(1);
 
@@ -64,10 +62,11 @@ export async function measure(name, { count, start }) {
   const [{ requests, faults }] = await once(service, 'message');
   service.disconnect();
 
-  // Memory rises and falls between collections, so a mark is the peak of the 25,000 before.
-  const peakAt = (n) =>
-    Math.max(...resident.slice(Math.max(0, n - 25_000) / SAMPLE_EVERY, n / SAMPLE_EVERY));
-  const peaks = Array.from({ length: count / MARK }, (_, at) => peakAt((at + 1) * MARK));
+  // Memory rises and falls between collections, so each tenth is measured by its peak.
+  const tenth = resident.length / 10;
+  const peaks = Array.from({ length: 10 }, (_, at) =>
+    Math.max(...resident.slice(at * tenth, (at + 1) * tenth)),
+  );
   const growth = peaks.at(-1) / peaks[0] - 1;
   const failed = Object.values(tally.errors).reduce((sum, errors) => sum + errors, tally.refused);
 
@@ -78,8 +77,8 @@ export async function measure(name, { count, start }) {
   answers: ${tally.right} right, ${tally.wrong} wrong, ${tally.refused} refused in a pause
   errors: ${JSON.stringify(tally.errors)}
   all settled; the slowest visit took ${slowest.toFixed(0)} ms (up to two reads, timeout ${TIMEOUT})
-  resident MiB at 10,000: ${megabytes(peakAt(10_000))}; at each 100,000: ${peaks.map(megabytes).join(' ')}
-  growth from 100,000 to the end: ${(100 * growth).toFixed(1)}%
+  resident MiB in each tenth: ${peaks.map(megabytes).join(' ')}
+  growth from the first tenth to the last: ${(100 * growth).toFixed(1)}%
   JavaScript heap after a forced collection: ${megabytes(process.memoryUsage().heapUsed)} MiB`);
   if (tally.wrong > 0) abort('wrong answers');
   if (tally.errors.INTERNAL) abort('internal errors');

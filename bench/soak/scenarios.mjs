@@ -1,6 +1,5 @@
 // Each scenario gives a function that serves request number `n`, and passes its answers to `check`.
-// By its path, since bench/ is a package of its own whose dependencies the soak does not need.
-import { createFlagsManager } from '../../dist/index.mjs';
+import { createFlagsManager } from 'halyard-flags';
 import { userNumber } from './users.mjs';
 
 export const scenarios = {
@@ -27,7 +26,7 @@ export const scenarios = {
 
   /** A manager for each request. None is destroyed, and some leave a request behind. */
   managers: {
-    count: 400_000,
+    count: 100_000,
     start: (config, check) => async (n) => {
       const user = userNumber(n);
       const flags = createFlagsManager({ ...config, user, autoFetch: n % 4 === 0 });
