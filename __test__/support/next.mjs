@@ -1,10 +1,11 @@
 // Building and serving a Next.js app that `installExample` has installed.
 import { once } from 'node:events';
 import { cpSync, rmSync } from 'node:fs';
-import { createServer } from 'node:net';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { scratch } from './files.mjs';
 import { run, startNode, writeFiles } from './package.mjs';
+import { listen, send } from './service.mjs';
 
 const NEXT = 'node_modules/next/dist/bin/next';
 
@@ -48,7 +49,10 @@ export function serveStandalone(t, app, env) {
   return serve(t, folder, ['server.js'], env);
 }
 
-export function serveDev(t, app, env) {
+export async function serveDev(t, app, env) {
+  // When a browser connects, Next.js asks npm's registry for its newest version.
+  const registry = createServer((_request, response) => send(response, 404, {}));
+  const npm_config_registry = `http://127.0.0.1:${await listen(t, registry)}/`;
   writeFiles(app, OFFLINE);
-  return serve(t, app, [NEXT, 'dev', '--hostname', '127.0.0.1'], env);
+  return serve(t, app, [NEXT, 'dev', '--hostname', '127.0.0.1'], { npm_config_registry, ...env });
 }
