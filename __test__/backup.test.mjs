@@ -119,3 +119,15 @@ test('the flag file itself, given as backupFile by mistake, is not overwritten',
   }
   assert.deepEqual(read(flagsFile), { a: 1 });
 });
+
+test('a file that somebody wrote by hand is not overwritten', async (t) => {
+  const folder = scratch(t);
+  const [flagsFile, backupFile] = [join(folder, 'flags.json'), join(folder, 'other.json')];
+  const theirs = '\ufeff{ /* mine */ "b": true, }';
+  fs.writeFileSync(flagsFile, '{ "a": true }');
+  fs.writeFileSync(backupFile, theirs);
+  const flags = manage(t, { flagsFile, backupFile });
+  await flags.waitForInit();
+  assert.equal(fs.readFileSync(backupFile, 'utf8'), theirs);
+  assert.match(flags.errors.at(-1).message, /another JSON file/);
+});

@@ -49,7 +49,9 @@ async function buildFront() {
   // ESM wraps CommonJS, so that a program that uses both has one copy of each class.
   const { metafile } = await bundle('index', 'esm', { write: false });
   const names = metafile.outputs['dist/index.mjs'].exports.join(', ');
-  const wrapper = `import halyard from './index.js';\nexport const { ${names} } = halyard;\n`;
+  // Node would scan all of index.js for names, a quarter of the import's time; this hides it.
+  writeFileSync('dist/bridge.js', `const all = require('./index.js');\nmodule.exports = all;\n`);
+  const wrapper = `import halyard from './bridge.js';\nexport const { ${names} } = halyard;\n`;
   writeFileSync('dist/index.mjs', wrapper);
   writeFileSync('dist/index.d.mts', `export * from '../index.js';\n`);
   // With the names declared, bundlers report its error and no other.

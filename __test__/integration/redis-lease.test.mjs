@@ -95,3 +95,14 @@ fleetTest('a holder whose request fails does not fail those who waited', async (
   assert.equal((await waiter.getFlag('who', user)).value, 'u1');
   assert.equal((await failed).error.code, 'HTTP_ERROR');
 });
+
+fleetTest('a request that outlasts the lease is still the only one', async (fleet) => {
+  const { service } = fleet;
+  const managers = [await fleet.join(), await fleet.join(), await fleet.join()];
+  service.intercept = (_request, _response, answer) => setTimeout(answer, 2200);
+  const reads = await Promise.all(managers.map((flags) => flags.getFlag('who', user)));
+  assert.deepEqual(
+    [reads.map(({ value }) => value), service.requests.length],
+    [['u1', 'u1', 'u1'], 1],
+  );
+});

@@ -62,12 +62,13 @@ describe('a Redis that is', { concurrency: 2 }, () => {
 fleetTest('a frozen Redis is left alone after the first miss', async (fleet) => {
   const { redis } = fleet;
   const flags = await fleet.join();
+  const probes = await redis.count('cmdstat_evalsha');
   redis.freeze();
   for (let i = 0; i < 20; i++) await readNewUser(flags);
   flags.destroy();
   redis.thaw();
   await redis.call('PING');
-  assert.ok((await redis.count('cmdstat_evalsha')) <= 1);
+  assert.ok((await redis.count('cmdstat_evalsha')) <= probes + 1);
 });
 
 fleetTest('a Redis that forgot its scripts is picked up again', async (fleet) => {

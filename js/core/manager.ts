@@ -325,7 +325,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
     this.#isPlain = !inactive && this.#overrides.size === 0;
   }
 
-  /** The engine reports from inside reads too, where the application's code must not run. */
+  /** The engine reports from inside reads too, where a listener must not run. */
   #changed(): void {
     this.#snapshot = undefined;
     if (this.#hasNews || this.#listeners.size === 0) return;

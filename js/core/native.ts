@@ -22,11 +22,13 @@ export interface Exchange {
   durationMs: number;
 }
 
+export type NoticeKind = 'outageBegins' | 'outageGoesOn' | 'alone';
+
 export interface Report {
   defined: [id: number, json: string][];
   settled: [ticket: number, settlement: ResultRef | ViewJson | null][];
   released: number[];
-  errors: { failure: FlagsFailure; first: boolean; ticket: number | null }[];
+  errors: { failure: FlagsFailure; kind: NoticeKind; ticket: number | null }[];
   exchanges: Exchange[];
   changed: boolean;
   background: boolean;

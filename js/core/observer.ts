@@ -3,7 +3,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { channel } from 'node:diagnostics_channel';
 import type { FlagsConfig, FlagsFailure, Logger } from 'halyard-flags';
 import { FlagsRequestError, shielded } from './errors';
-import type { Exchange } from './native';
+import type { Exchange, NoticeKind } from './native';
 
 const requests = channel('halyard:request');
 const errors = channel('halyard:error');
@@ -66,8 +66,7 @@ export class Observer {
     return logger !== undefined;
   }
 
-  /** `first` is false for a failure that only continues an outage. */
-  failure(failure: FlagsFailure, first: boolean, scope?: AsyncResource): void {
+  failure(failure: FlagsFailure, kind: NoticeKind, scope?: AsyncResource): void {
     const { onError } = this.#options;
     const { message, ...details } = failure;
     if (onError || errors.hasSubscribers) {
@@ -75,9 +74,8 @@ export class Observer {
       errors.publish({ error });
       if (onError) this.#call(() => onError(error), scope);
     }
-    if (this.log('error', message, details, scope) || onError || !first) return;
-    const topic =
-      failure.code === 'INVALID_RULES' || message.startsWith('Redis') ? message : 'outage';
+    if (this.log('error', message, details, scope) || onError || kind === 'outageGoesOn') return;
+    const topic = kind === 'alone' ? message : kind;
     shielded(() =>
       warnOnce(topic, `${failure.code}: ${message}. Give onError or logger to see every failure.`),
     );

@@ -77,7 +77,11 @@ const checks = {
       Symbol.iterator in value
         ? [...(value as Iterable<[string, unknown]>)]
         : Object.entries(value);
-    const given = entries.filter(([, text]) => text !== undefined);
+    // In one order and case, since a fleet is known by its headers.
+    const given = entries
+      .filter(([, text]) => text !== undefined)
+      .map(([header, text]) => [header.toLowerCase(), text] as const)
+      .sort(([a], [b]) => (a < b ? -1 : 1));
     return given.map(([header, text]) => {
       // What follows a stray colon or space may be a credential.
       const valid = /^[\w!#$%&'*+.^`|~-]*/.exec(header)?.[0];

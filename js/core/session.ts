@@ -111,11 +111,11 @@ export class Session implements Host {
     if (report.changed) this.#changed();
     if (report.background) this.background();
     if (report.exchanges.length + report.errors.length === 0) return;
-    // Not now: the application's code must not run inside a read, nor inside the constructor.
+    // Not now: a callback may use the manager, and this may be inside a read or the constructor.
     SETTLED.then(() => {
       for (const exchange of report.exchanges) this.observer.request(exchange);
-      report.errors.forEach(({ failure, first }, at) => {
-        this.observer.failure(failure, first, scopes[at]);
+      report.errors.forEach(({ failure, kind }, at) => {
+        this.observer.failure(failure, kind, scopes[at]);
       });
     });
   }
@@ -136,7 +136,7 @@ export class Session implements Host {
     this.#crash = failure;
     if (this.#engine.closed) this.#endInit();
     this.#changed();
-    SETTLED.then(() => this.observer.failure(failure, true));
+    SETTLED.then(() => this.observer.failure(failure, 'alone'));
   }
 
   /** After a panic the next use gets a new engine; a panic that lasts gets one a second. */

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::runtime::lock;
 use crate::model::{Code, Failure, Millis};
-use crate::rules::RuleSet;
+use crate::rules::{self, RuleSet};
 
 /// Every later release must still read this version.
 const VERSION: u32 = 1;
@@ -76,9 +76,8 @@ impl Backup {
     fn write(&self, document: &str, now: Millis) -> Result<(), Failure> {
         // A damaged backup is replaced, but not a document that somebody else wrote.
         let existing = std::fs::read(&self.path).unwrap_or_default();
-        if serde_json::from_slice::<serde_json::Value>(&existing)
-            .is_ok_and(|json| json.get("halyardBackup").is_none())
-        {
+        let is_ours = memchr::memmem::find(&existing, b"\"halyardBackup\"").is_some();
+        if !is_ours && rules::is_document(&existing) {
             return Err(self.failure("written", "another JSON file is in its place"));
         }
         let contents = Contents {

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::backup::Backup;
 use super::clock;
+use super::fleet::MAX_SHARED_DOCUMENT;
 use super::net::Http;
 use super::runtime::blocking;
 use crate::model::{Code, DOCUMENT_TOO_LARGE, Failure, MAX_DOCUMENT_BYTES, Millis};
@@ -34,6 +35,8 @@ pub struct Progress {
     last: Option<(Vec<u8>, Option<Failure>)>,
     /// The rules in force, whose flags stand in for broken ones.
     pub rules: Option<Arc<RuleSet>>,
+    /// Their document as it came, broken flags and all, if it is small enough to share.
+    pub document: Option<Arc<[u8]>>,
 }
 
 /// New rules, or `None` for unchanged ones.
@@ -143,6 +146,7 @@ impl Loader {
         progress.validator = validator;
         progress.last = Some((digest, compiled.as_ref().err().cloned()));
         progress.rules = Some(compiled?);
+        progress.document = (bytes.len() <= MAX_SHARED_DOCUMENT).then(|| bytes.into());
         Ok(progress.rules.clone())
     }
 }

@@ -1,8 +1,8 @@
 //! Init, refreshes, invalidation and changes of settings.
 
 use super::backoff::ladder;
-use super::fetch::Setbacks;
 use super::flights::{Phase, Purpose};
+use super::setbacks::Setbacks;
 use super::{Manager, Polling, Settings, Stats, Ticket};
 use crate::model::{Key, Millis, Time, UserKey};
 

@@ -1,54 +1,11 @@
 //! From a miss to a request: deduplication, batching, queueing and deadlines.
 
-use ahash::RandomState;
-use lru::LruCache;
-
 use super::flag_set::FlagSet;
 use super::flights::{Flight, Phase, Purpose};
-use super::results::Interned;
+
 use super::settings::{Freshness, Service};
 use super::{Action, MAX_WAITING_USERS, Manager, ResultRef, Ticket, WorkId};
-use crate::model::{Code, Failure, Key, Millis, Time, UserKey};
-
-/// Recent failures, by user and flag (`None` for the whole set).
-///
-/// They are never values: an awaited read always asks again. They give a synchronous read its
-/// `error` status, and keep a hot flag that fails alone from sending a request for every read.
-pub struct Setbacks(LruCache<(UserKey, Option<Key>), (Interned, Time), RandomState>);
-
-impl Default for Setbacks {
-    fn default() -> Self {
-        Self(LruCache::unbounded_with_hasher(RandomState::new()))
-    }
-}
-
-impl Setbacks {
-    const CAPACITY: usize = 1000;
-    const REMEMBERED_FOR: Millis = 60_000;
-
-    pub fn record(&mut self, user: &UserKey, key: Option<&Key>, error: Interned, now: Time) {
-        self.0.put((user.clone(), key.cloned()), (error, now));
-        if self.0.len() > Self::CAPACITY {
-            self.0.pop_lru();
-        }
-    }
-
-    pub fn forget(&mut self, user: &UserKey, key: Option<&Key>) {
-        if !self.0.is_empty() {
-            self.0.pop(&(user.clone(), key.cloned()));
-        }
-    }
-
-    /// The error and its age.
-    fn find(&self, user: &UserKey, key: Option<&Key>, now: Time) -> Option<(ResultRef, Millis)> {
-        if self.0.is_empty() {
-            return None;
-        }
-        let found = [key, None].map(|key| self.0.peek(&(user.clone(), key.cloned())));
-        let aged = found.into_iter().flatten().map(|(e, at)| (e.reference(), now.since(*at)));
-        aged.min_by_key(|(_, age)| *age).filter(|(_, age)| *age < Self::REMEMBERED_FOR)
-    }
-}
+use crate::model::{Code, Failure, Key, Time, UserKey};
 
 pub(super) fn overloaded() -> Failure {
     let message = "the limit of 50,000 users waiting for the service at once is reached";
@@ -101,7 +58,7 @@ impl Manager {
             Some(Service::Keys(most)) => most,
             _ => usize::MAX,
         };
-        let (mut open, mut is_waiting) = (None, false);
+        let (mut open, mut overtaken, mut is_waiting) = (None, None, false);
         for (id, flight) in self.flights.of_user(user.bytes()) {
             is_waiting = true;
             // A flight from before a freeze is about to time out, and must not take us along.
@@ -115,6 +72,8 @@ impl Manager {
             }
             if flight.phase == Phase::Gathering && (key.is_none() || flight.wanted.len() < room) {
                 open = Some(id);
+            } else if flight.covers(key) {
+                overtaken = Some(id);
             }
         }
         if let Some(refusal) = self.backoff.refusal(now).filter(|_| !self.plan.shared) {
@@ -122,6 +81,10 @@ impl Manager {
         }
         if !is_waiting && self.flights.users().len() >= MAX_WAITING_USERS {
             return Err(overloaded());
+        }
+        // Its reply must not land on top of the newer one.
+        if let Some(older) = overtaken.and_then(|id| self.flights.get_mut(id)) {
+            older.current = false;
         }
         let id = open.unwrap_or_else(|| self.start_flight(user, purpose));
         // A user with a set is refreshed as a set, which is one request too.

@@ -24,11 +24,6 @@ impl Stamp {
         Self { at, doubted: false }
     }
 
-    /// Whether the fleet's copy, with this stamp, should take the place of ours.
-    pub fn replaces(self, ours: Option<Stamp>, now: Time) -> bool {
-        ours.is_none_or(|ours| ours.doubted || now.since(self.at) <= now.since(ours.at))
-    }
-
     #[inline]
     pub fn freshness(self, settings: &Settings, now: Time) -> Freshness {
         settings.freshness(now.since(self.at), self.doubted)

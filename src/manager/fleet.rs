@@ -1,10 +1,11 @@
-//! Taking results from the cache that a fleet shares. They keep their true age.
+//! Taking results from the cache that a fleet shares. They keep their true age, and never undo
+//! something newer that this process has.
 
 use super::flag_set::{Cached, Stamp};
 use super::flights::{Flight, Phase, Purpose};
 use super::settings::Freshness;
 use super::{Manager, Settlement, Shared, WorkId};
-use crate::model::{Failure, FlagResult, Key, Time};
+use crate::model::{Failure, FlagResult, Key, Millis, Time};
 
 impl Manager {
     /// Takes what the fleet's cache holds. After the `last` such news, the service is asked for
@@ -17,12 +18,10 @@ impl Manager {
         // The flight is lent out, since landing needs the rest of the manager.
         let Some(mut flight) = looking.map(Flight::lend) else { return };
         let is_done = match shared.set {
-            Some((flags, age)) => {
-                self.adopt_set(&mut flight, flags, Stamp::new(now.minus(age)), now)
-            }
+            Some((flags, age)) => self.adopt_set(&mut flight, flags, age, now),
             None => {
                 for (key, result, age) in shared.flags {
-                    self.adopt_flag(&mut flight, key, result, Stamp::new(now.minus(age)), now);
+                    self.adopt_flag(&mut flight, key, result, age, now);
                 }
                 !flight.whole && flight.wanted.is_empty()
             }
@@ -45,23 +44,32 @@ impl Manager {
         flight: &mut Flight,
         key: Key,
         result: FlagResult,
-        stamp: Stamp,
+        age: Millis,
         now: Time,
     ) {
-        let Some(wanted) = flight.wanted.get_mut(&key) else { return };
-        let cached = Cached { result: self.results.intern(result), stamp };
-        let freshness = stamp.freshness(&self.settings, now);
-        if freshness <= Freshness::Stale {
-            let result = Settlement::Flag(cached.result.reference());
-            self.report.settled.extend(wanted.ticket.take().map(|ticket| (ticket, result)));
+        let cached =
+            Cached { result: self.results.intern(result), stamp: Stamp::new(now.minus(age)) };
+        let is_outdated =
+            self.cache.peek(flight.user.bytes(), key.as_bytes()).is_some_and(|ours| {
+                now.since(ours.stamp.at) < age
+                    && ours.result.reference() != cached.result.reference()
+            });
+        if is_outdated {
+            return;
         }
-        wanted.spare = Some(cached.clone());
-        self.report.background |= freshness == Freshness::Stale;
-        if freshness == Freshness::Fresh {
-            flight.wanted.shift_remove(&key);
+        let freshness = cached.stamp.freshness(&self.settings, now);
+        if let Some(wanted) = flight.wanted.get_mut(&key) {
+            if freshness <= Freshness::Stale {
+                let result = Settlement::Flag(cached.result.reference());
+                self.report.settled.extend(wanted.ticket.take().map(|ticket| (ticket, result)));
+            }
+            wanted.spare = Some(cached.clone());
+            self.report.background |= freshness == Freshness::Stale;
+            if freshness == Freshness::Fresh {
+                flight.wanted.shift_remove(&key);
+            }
         }
-        let ours = self.cache.peek(flight.user.bytes(), key.as_bytes()).map(|ours| ours.stamp);
-        if flight.current && stamp.replaces(ours, now) {
+        if flight.current {
             self.cache.put(&flight.user, key, cached);
         }
     }
@@ -71,18 +79,27 @@ impl Manager {
         &mut self,
         flight: &mut Flight,
         flags: Vec<(Key, FlagResult)>,
-        stamp: Stamp,
+        age: Millis,
         now: Time,
     ) -> bool {
         let flags = flags.into_iter().map(|(key, result)| (key, Ok(result))).collect();
-        let set = self.build_set(flight, flags, None, stamp, now);
-        let freshness = stamp.freshness(&self.settings, now);
-        let ours = self.cache.peek_set(flight.user.bytes()).filter(|set| set.gaps.is_empty());
-        if flight.purpose != Purpose::Read || !stamp.replaces(ours.map(|set| set.stamp), now) {
-            flight.basis = Some(Box::new(set));
+        let set = self.build_set(flight, flags, None, Stamp::new(now.minus(age)), now);
+        let user = flight.user.bytes();
+        let is_outdated = match self.cache.peek_set(user) {
+            Some(ours) => now.since(ours.stamp.at) < age && !ours.same_results(&set),
+            None => self.cache.singles(user).into_iter().any(|(key, ours)| {
+                let theirs = set.get(key.as_bytes()).map(|(result, _)| result.reference());
+                now.since(ours.stamp.at) < age && theirs != Some(ours.result.reference())
+            }),
+        };
+        if is_outdated {
             return false;
         }
         flight.basis = Some(Box::new(set.clone()));
+        let freshness = set.stamp.freshness(&self.settings, now);
+        if flight.purpose != Purpose::Read {
+            return false;
+        }
         if freshness <= Freshness::Stale {
             self.report.background |= freshness == Freshness::Stale;
             self.land_set(flight, set, now);

@@ -59,10 +59,18 @@ pub enum Settlement {
 }
 
 #[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub enum NoticeKind {
+    OutageBegins,
+    OutageGoesOn,
+    /// A failure with a cause of its own, which is reported once.
+    Alone,
+}
+
+#[derive(Debug, Serialize)]
 pub struct ErrorNotice {
     pub failure: Failure,
-    /// It does not merely continue the last failure.
-    pub first: bool,
+    pub kind: NoticeKind,
     pub ticket: Option<Ticket>,
 }
 

@@ -21,6 +21,7 @@ mod polling;
 mod reads;
 mod replies;
 mod results;
+mod setbacks;
 mod settings;
 mod work;
 
@@ -35,10 +36,10 @@ use crate::model::{Code, Failure, Millis, Time, UserKey};
 use audit::Audit;
 
 use cache::Cache;
-use fetch::Setbacks;
 use flights::Flights;
 use local::Local;
 use results::Results;
+use setbacks::Setbacks;
 use work::Work;
 
 /// The most users that may wait for the service at once.
@@ -136,13 +137,17 @@ impl Manager {
 
     /// Reports a failure that leaves every flag as it is, and so is not the last error.
     pub fn warn(&mut self, failure: Failure) {
-        self.report.errors.push(ErrorNotice { failure, first: true, ticket: None });
+        self.report.errors.push(ErrorNotice { failure, kind: NoticeKind::Alone, ticket: None });
     }
 
     /// Tells the front of a failure, and of the read that waited for it if there was one.
     fn notify(&mut self, failure: &Failure, ticket: Option<Ticket>) {
-        let first = self.last_error().is_none() || failure.code == Code::InvalidRules;
-        self.report.errors.push(ErrorNotice { failure: failure.clone(), first, ticket });
+        let kind = match self.last_error() {
+            _ if failure.code == Code::InvalidRules => NoticeKind::Alone,
+            None => NoticeKind::OutageBegins,
+            Some(_) => NoticeKind::OutageGoesOn,
+        };
+        self.report.errors.push(ErrorNotice { failure: failure.clone(), kind, ticket });
     }
 }
 

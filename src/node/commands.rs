@@ -53,10 +53,7 @@ pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
                 Answer::Loading => to_json(&()),
             },
             Command::FetchAll => to_json(&driver.manager.fetch_all(&user, now)),
-            Command::Refresh(clear) => {
-                let cleared = clear.then(|| driver.invalidate(None, None, now)).flatten();
-                to_json(&driver.manager.refresh(clear, now).or(cleared))
-            }
+            Command::Refresh(clear) => to_json(&driver.refresh(clear, now)),
             Command::Invalidate => {
                 let key = (!read.key.is_empty()).then(key);
                 to_json(&driver.invalidate(

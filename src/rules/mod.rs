@@ -93,6 +93,11 @@ struct Served {
     enabled: bool,
 }
 
+/// Whether `bytes` are JSON in any of the forms that people save it in.
+pub fn is_document(bytes: &[u8]) -> bool {
+    decode(bytes).is_ok_and(|text| syntax::parse(&text).is_ok())
+}
+
 impl RuleSet {
     pub fn results(&self) -> &[FlagResult] {
         &self.results

@@ -22,6 +22,14 @@ impl Driver {
 
     pub(super) fn look(&mut self, id: WorkId, query: Query, fresh_for: Millis, lease: bool) {
         let Some((fleet, _)) = &self.fleet else { return };
+        // Rebuilt once it is mostly of users who have gone, which is seldom enough to cost little.
+        let stats = self.manager.stats();
+        if self.digests.len() > 2 * (stats.cache_size + stats.in_flight) + 64 {
+            self.digests =
+                self.manager.users().map(|user| (fleet.digest(user), user.clone())).collect();
+        }
+        self.digests.insert(fleet.digest(&query.user), query.user.clone());
+
         let (fleet, inbox) = (fleet.clone(), self.tasks.inbox.clone());
         let look = Look::new(self.manager.settings(), fresh_for, lease);
         let message = move |shared, last, receipt| Message::Shared { id, shared, last, receipt };
@@ -59,13 +67,19 @@ impl Driver {
         self.manager.flush()
     }
 
+    /// With `clear`, everything is invalidated first.
+    pub fn refresh(&mut self, clear: bool, now: Time) -> Option<Ticket> {
+        let cleared = clear.then(|| self.invalidate(None, None, now)).flatten();
+        self.manager.refresh(clear, now).or(cleared)
+    }
+
     pub(super) fn heard(&mut self, news: News) {
-        let Some((fleet, _)) = &self.fleet else { return };
         match news {
             News::Invalidated { key, user: None } => self.manager.invalidate(key.as_ref(), None),
             News::Invalidated { key, user: Some(digest) } => {
-                let user = self.manager.users().find(|user| fleet.digest(user) == digest).cloned();
-                user.inspect(|user| self.manager.invalidate(key.as_ref(), Some(user)));
+                if let Some(user) = self.digests.get(&digest) {
+                    self.manager.invalidate(key.as_ref(), Some(user));
+                }
             }
             News::Down(failure) => {
                 self.manager.warn(failure);

@@ -71,7 +71,7 @@ impl Driver {
         now: Time,
     ) {
         let share = receipt.map(|receipt| {
-            receipt.store_rules(loaded.as_ref().err(), self.progress.rules.as_deref())
+            receipt.store_rules(loaded.as_ref().map(|_| self.progress.document.as_deref()))
         });
         let changed = loaded.as_ref().ok().and_then(|(rules, _)| rules.clone());
         let save = self
@@ -117,27 +117,33 @@ impl Attempt {
             standby(backup, &mut self.progress).into_iter().for_each(|m| self.inbox.post(m));
         }
         if let Some((fleet, look)) = self.fleet.clone() {
-            let (found, receipt) = fleet.find_rules(look).await;
-            if let Some((text, age)) = found.document {
-                if age < look.fresh_for {
-                    // An unreadable copy is a miss.
-                    let mut progress = self.progress.clone();
-                    if let Ok(rules) = self.loader.adopt(text, None, &mut progress).await {
-                        self.progress = progress;
-                        return Ok((rules, age));
-                    }
-                } else if self.is_first
-                    && let Ok(Some(rules)) =
-                        self.loader.adopt(text, None, &mut Progress::default()).await
-                {
-                    self.inbox.post(Message::Standby(rules, age));
+            // For the same reason, a first load takes an older copy before it waits for a lease.
+            for look in self.is_first.then(|| look.without_lease()).into_iter().chain([look]) {
+                if let Some(loaded) = self.ask_fleet(&fleet, look).await {
+                    return loaded;
                 }
             }
-            if let Some(pause) = found.pause {
-                return Err(Failure { retry_after: Some(pause), ..Failure::http(429) });
-            }
-            self.receipt = receipt;
         }
         Ok((self.loader.load(&self.http, &mut self.progress, self.is_retry).await?, 0))
+    }
+
+    /// `None` leaves it to the origin. An unreadable copy is a miss.
+    async fn ask_fleet(&mut self, fleet: &Fleet, look: Look) -> Option<Loaded> {
+        let (found, receipt) = fleet.find_rules(look).await;
+        if let Some((age, text)) = found.set {
+            let mut progress = self.progress.clone();
+            if age < look.fresh_for {
+                if let Ok(rules) = self.loader.adopt(text, None, &mut progress).await {
+                    (self.progress, self.receipt) = (progress, None);
+                    return Some(Ok((rules, age)));
+                }
+            } else if std::mem::take(&mut self.is_first)
+                && let Ok(Some(rules)) = self.loader.adopt(text, None, &mut progress).await
+            {
+                self.inbox.post(Message::Standby(rules, age));
+            }
+        }
+        self.receipt = receipt.filter(|_| found.pause.is_none());
+        found.pause.map(|pause| Err(Failure { retry_after: Some(pause), ..Failure::http(429) }))
     }
 }

@@ -60,6 +60,8 @@ pub struct Driver {
     fleet: Option<(Arc<Fleet>, Task)>,
     /// For each flight that the fleet's cache has seen, what lets it store its reply there.
     receipts: FnvHashMap<WorkId, Receipt>,
+    /// The users that memory may hold, by the digest that the fleet names them with.
+    digests: ahash::HashMap<String, UserKey>,
     tasks: Tasks<Message>,
 }
 
@@ -98,6 +100,7 @@ impl Driver {
             progress: Progress::default(),
             fleet,
             receipts: FnvHashMap::default(),
+            digests: Default::default(),
             tasks,
         };
         if matches!(plan.rules, Some(Polling::Never | Polling::File)) {

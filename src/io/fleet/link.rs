@@ -14,7 +14,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::{broadcast, watch};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
-use super::scripts::SOURCES;
+use super::scripts::{Lua, SOURCES};
 use crate::io::config::Redis;
 use crate::io::net::Trust;
 use crate::io::runtime::{self, lock};
@@ -25,6 +25,7 @@ const PATIENCE: Duration = Duration::from_millis(40);
 /// For what no read waits for.
 pub const LONG_PATIENCE: Duration = Duration::from_secs(2);
 const HEARTBEAT: Duration = Duration::from_secs(1);
+const TOO_SLOW: &str = "it did not answer in time";
 const MAX_OWED: usize = 1000;
 
 type Fault = Box<dyn std::error::Error + Send + Sync>;
@@ -118,7 +119,7 @@ impl Link {
             if answered <= since || answered >= give_up {
                 let late = answer.now_or_never().and_then(Result::ok);
                 if late.is_none() && was_up {
-                    self.fail("it did not answer in time");
+                    self.fail(TOO_SLOW);
                 }
                 return late;
             }
@@ -170,7 +171,8 @@ impl Link {
             let Err(cause) = self.serve(&mut failures).await else { break };
             // A server that lacks a command repeats its arguments, of which one is the password.
             let cause = cause.to_string();
-            let is_old = cause.contains("unknown command") || cause.contains("resp3 cannot be used");
+            let is_old =
+                cause.contains("unknown command") || cause.contains("resp3 cannot be used");
             let cause =
                 if is_old { "it lacks a command; Redis 6 or later is needed" } else { &cause };
             self.state.send_replace(State::Down(cause.into()));
@@ -236,11 +238,26 @@ impl Link {
         for source in SOURCES {
             setup.cmd("SCRIPT").arg("LOAD").arg(source);
         }
-        // A full or read-only Redis answers everything but a write, and is of no use.
-        setup.cmd("SET").arg(self.name("probe")).arg(1).arg("PX").arg(1000);
         setup.exec_async(&mut connection).await?;
+        self.probe(&mut connection).await?;
         connection.subscribe(self.channel()).await?;
         Ok((connection, task))
+    }
+
+    /// Makes a look as a read would. A Redis that is full, read-only, too far or too strict must
+    /// stay down, since each return has every manager refresh its memory.
+    async fn probe(&self, connection: &mut MultiplexedConnection) -> Result<(), Fault> {
+        let mut look = Lua::Look
+            .call(&["marks", "user", "lease"].map(|name| self.name(&format!("probe:{name}"))));
+        look.arg(1).arg(1).arg("probe").arg(1000);
+        for _ in 0..5 {
+            let began = Instant::now();
+            look.exec_async(connection).await?;
+            if began.elapsed() < PATIENCE {
+                return Ok(());
+            }
+        }
+        Err(TOO_SLOW.into())
     }
 
     async fn greet(

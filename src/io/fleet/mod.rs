@@ -3,6 +3,7 @@
 
 mod entries;
 mod link;
+mod receipt;
 mod scripts;
 
 use std::sync::Arc;
@@ -12,17 +13,20 @@ use ring::hmac;
 use serde::{Deserialize, Serialize};
 use tokio::sync::broadcast::error::RecvError;
 
-pub use entries::Receipt;
+pub use entries::Found;
+pub use receipt::Receipt;
 
 use super::config::{Config, Source};
 use super::runtime::{self, Task};
 use crate::manager::{Query, Settings, Shared};
 use crate::model::{Failure, Key, Millis, UserKey};
-use entries::{Found, FoundRules};
+use entries::Lease;
 use link::{Event, Link};
 use scripts::Lua;
 
 const MAX_LEASE: Millis = 1000;
+/// A larger rules document would hold up Redis, and the connection, past the patience of reads.
+pub const MAX_SHARED_DOCUMENT: usize = 1 << 20;
 /// Redis refuses an expiry that overflows, and `cacheTtl` may be `Infinity`.
 const MAX_KEEP: Millis = 30 * 24 * 3_600_000;
 
@@ -70,6 +74,10 @@ impl Look {
         let share = (settings.timeout / 3).min(MAX_LEASE);
         let (lease, limit) = (if lease { share } else { 0 }, Duration::from_millis(share));
         Self { fresh_for, lease, limit, keep_for: keep_for(settings) }
+    }
+
+    pub fn without_lease(self) -> Self {
+        Self { lease: 0, ..self }
     }
 }
 
@@ -140,16 +148,15 @@ impl Fleet {
         let names = ["marks".into(), format!("user:{user}"), format!("lease:{user}:{asked}")];
         let keys = query.keys.as_deref();
         let (found, receipt) =
-            self.find(names, keys, look, |found| meanwhile(found.flags(keys))).await;
-        (found.flags(keys), receipt)
+            self.find(names, keys, look, |found| meanwhile(found.flags(keys.is_none()))).await;
+        (found.flags(keys.is_none()), receipt)
     }
 
     /// Rules are stored like one user's whole set, with marks of their own: invalidating results
     /// leaves them, and their route has its own rate limit.
-    pub async fn find_rules(&self, look: Look) -> (FoundRules, Option<Receipt>) {
+    pub async fn find_rules(&self, look: Look) -> (Found, Option<Receipt>) {
         let names = ["rules:marks", "rules", "rules:lease"].map(String::from);
-        let (found, receipt) = self.find(names, None, look, drop).await;
-        (found.rules(), receipt)
+        self.find(names, None, look, drop).await
     }
 
     /// Looks until the entries are fresh or the lease is ours. The caller's deadline ends it.
@@ -160,20 +167,16 @@ impl Fleet {
         look: Look,
         meanwhile: impl FnOnce(Found),
     ) -> (Found, Option<Receipt>) {
-        let mut receipt = Receipt::new(
-            self.link.clone(),
-            names.map(|name| self.name(&name)),
-            keys,
-            look.keep_for,
-        );
-        let command = receipt.look(look.fresh_for, look.lease);
+        let mut receipt =
+            Receipt::new(self.link.clone(), names.map(|name| self.name(&name)), keys, look);
+        let command = receipt.look();
         let (mut meanwhile, mut wait) = (Some(meanwhile), 4);
         loop {
             let Some(found) = self.link.query(&command, look.limit).await.map(Found::new) else {
                 return (Found::default(), None);
             };
-            if !found.busy {
-                receipt.issue(&found, look.lease > 0 && !found.is_fresh(look.fresh_for));
+            if found.lease != Lease::Theirs {
+                receipt.issue(&found);
                 return (found, Some(receipt));
             }
             meanwhile.take().into_iter().for_each(|meanwhile| meanwhile(found.clone()));

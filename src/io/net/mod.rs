@@ -154,7 +154,10 @@ fn redirect(request: &Request, from: &Url, response: &reqwest::Response) -> Opti
         303 if request.body.is_none() => {}
         _ => return None,
     }
-    let to = from.join(response.headers().get(LOCATION)?.to_str().ok()?).ok()?;
+    let mut to = from.join(response.headers().get(LOCATION)?.to_str().ok()?).ok()?;
+    if to.origin() == from.origin() && to.username().is_empty() {
+        to.set_username(from.username()).and(to.set_password(from.password())).ok()?;
+    }
     (to.scheme() == "https" || (to.scheme(), from.scheme()) == ("http", "http")).then_some(to)
 }
 
