@@ -58,9 +58,9 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
       );
       assert.deepEqual((await get('/health')).headers.getSetCookie(), []);
       assert.deepEqual([asked.mock.callCount(), service.requests.length], [0, 0]);
-      assert.deepEqual(await json({ 'x-user': 'ada' }), [true, false]);
+      assert.deepEqual(await json({ 'x-user': 'user-1' }), [true, false]);
       assert.equal(asked.mock.callCount(), 1);
-      assert.deepEqual(service.bodies, [{ clientId: 'test', keys: ['a', 'b'], userId: 'ada' }]);
+      assert.deepEqual(service.bodies, [{ clientId: 'test', keys: ['a', 'b'], userId: 'user-1' }]);
     });
 
     test('all() is one set for the whole request', async (t) => {
@@ -118,7 +118,7 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
     });
 
     test('requireFlag guards routes and routers', async (t) => {
-      const beta = { defaultValue: false, rules: [{ match: { userId: 'ada' }, value: true }] };
+      const beta = { defaultValue: false, rules: [{ match: { userId: 'user-1' }, value: true }] };
       const middleware = flagsMiddleware(manage(t, { flags: { beta } }), { user });
       const inside = (_req, res) => res.send('inside');
       const guard = (otherwise) => requireFlag('beta', { otherwise });
@@ -135,8 +135,8 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
             async (path) => (await get(path, { 'x-user': id })).status,
           ),
         );
-      assert.deepEqual(await statuses('ada'), [200, 200, 200, 200]);
-      assert.deepEqual(await statuses('bob'), [404, 404, 403, 500]);
+      assert.deepEqual(await statuses('user-1'), [200, 200, 200, 200]);
+      assert.deepEqual(await statuses('user-2'), [404, 404, 403, 500]);
     });
 
     test('requireFlag without the middleware says so', async (t) => {
@@ -163,7 +163,7 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
       assert.deepEqual(cookies.slice(0, 2), ['theme=dark', `did=${id}`]);
       const cookie = cookies.join('; ');
       assert.deepEqual(await json({ cookie }), [id, id]);
-      assert.deepEqual(await json({ cookie, 'x-user': 'ada' }), ['ada', id]);
+      assert.deepEqual(await json({ cookie, 'x-user': 'user-1' }), ['user-1', id]);
 
       for (const refusal of [{ 'x-consent': 'no' }, { 'sec-gpc': '1' }]) {
         const response = await get('/', { cookie, ...refusal });
@@ -176,13 +176,13 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
       const service = await startService(t, { a: whoami });
       class Model {
         get userId() {
-          return 'ada';
+          return 'user-1';
         }
       }
       const options = { user: () => new Model(), anonymousId: true };
       const middleware = flagsMiddleware(service.manager(), options);
       const { json } = await serve(t, middleware, (req) => req.flags.getValue('a'));
-      assert.equal(await json(), 'ada');
+      assert.equal(await json(), 'user-1');
     });
   });
 }
@@ -194,4 +194,13 @@ test('a bad argument is named at once', (t) => {
   assert.throws(() => flagsMiddleware(manager, { anonymousId: 'id' }), /"anonymousId" must/);
   assert.throws(() => flagsMiddleware(manager, { anonymousId: { domain: 'a b' } }), /"domain"/);
   assert.throws(() => requireFlag(), /expected a flag's key/);
+});
+
+test('a visitor who opted out is not read as the default user', async (t) => {
+  const mine = { defaultValue: false, rules: [{ match: { userId: 'default' }, value: true }] };
+  const manager = manage(t, { flags: { mine }, user: { userId: 'default' } });
+  const request = { headers: { dnt: '1' } };
+  flagsMiddleware(manager, { anonymousId: true })(request, {}, () => {});
+  assert.equal(await request.flags.isEnabled('mine'), false);
+  assert.throws(() => flagsMiddleware(manager, { anonymousId: true, optOut() {} }), /"optOut"/);
 });

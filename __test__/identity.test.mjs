@@ -122,3 +122,11 @@ test("Node's own server gives a visitor the same ids again", async (t) => {
   assert.deepEqual(Object.keys(ids), ['anonymousId', 'sessionId']);
   assert.deepEqual(await second.json(), ids);
 });
+
+test('a mistake about consent is loud, and a repeated signal still counts', () => {
+  const request = (headers) => new Request('http://127.0.0.1/', { headers });
+  assert.throws(() => ensureTrackingIds(request(), { optout: () => true }), /"optout" is unknown/);
+  const optOut = () => Promise.reject(new Error('on purpose'));
+  assert.throws(() => ensureTrackingIds(request(), { optOut }), /received a promise/);
+  assert.deepEqual(ensureTrackingIds(request({ 'sec-gpc': '1, 1' })).cookies, []);
+});

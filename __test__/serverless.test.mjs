@@ -39,7 +39,7 @@ test('events and exposures have been delivered when an invocation ends', async (
   const [events, exposures] = [collector.client(), collector.client()];
   const manager = manage(t, { flags: { a: true }, exposures, timeout: 60_000 });
   await withFlags([manager, events], () => {
-    manager.isOn('a', { userId: 'ada' });
+    manager.isOn('a', { userId: 'user-1' });
     events.track({ name: 'purchase' });
   })();
   const names = collector.events.map((event) => event.name);

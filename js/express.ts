@@ -11,8 +11,10 @@ import type {
 import { ensureTrackingIds, type TrackingOptions } from './identity';
 import {
   checkFunction,
+  checkNames,
   type MaybeUser,
   trackingOptions,
+  type VisitorId,
   withAnonymousId,
 } from './identity/visitor';
 
@@ -57,7 +59,7 @@ export interface RequireFlagOptions {
 }
 
 type Subject = UserContext | undefined;
-type Identify = (request: Request, anonymousId: string | undefined) => Subject | Promise<Subject>;
+type Identify = (request: Request, anonymousId: VisitorId) => Subject | Promise<Subject>;
 
 /** The manager answers it with `INVALID_CONTEXT`, where no user would get the default one's flags. */
 const UNREADABLE: UserContext = {
@@ -73,13 +75,13 @@ function jsonType(value: unknown): string {
 class LazyFlags implements RequestFlags<FlagValues> {
   readonly #manager: ServerFlagsManager;
   readonly #identify: Identify;
-  readonly #anonymousId: string | undefined;
+  readonly #anonymousId: VisitorId;
   /** Until its user has been asked for. */
   #request: Request | undefined;
   #user: Subject | Promise<Subject>;
   #all: Promise<UserFlags> | undefined;
 
-  constructor(manager: ServerFlagsManager, identify: Identify, request: Request, id?: string) {
+  constructor(manager: ServerFlagsManager, identify: Identify, request: Request, id: VisitorId) {
     this.#manager = manager;
     this.#identify = identify;
     this.#request = request;
@@ -157,6 +159,7 @@ export function flagsMiddleware<V>(
   if (typeof manager?.forUser !== 'function') {
     throw new TypeError(`flagsMiddleware: expected a flags manager, received ${typeof manager}`);
   }
+  checkNames(options, ['user', 'anonymousId']);
   checkFunction(options.user, 'user');
   const identify = identifier(options.user);
   const tracking = trackingOptions(options.anonymousId);
@@ -165,7 +168,7 @@ export function flagsMiddleware<V>(
     if (visitor?.cookies.length && !response.headersSent) {
       response.append('Set-Cookie', visitor.cookies);
     }
-    const id = visitor?.ids.anonymousId;
+    const id = visitor && (visitor.ids.anonymousId ?? null);
     request.flags = new LazyFlags(manager as ServerFlagsManager, identify, request, id);
     next();
   };

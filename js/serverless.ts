@@ -20,11 +20,13 @@ export function withFlags<This, Args extends unknown[], Result>(
   if (typeof handler !== 'function') {
     throw new TypeError(`withFlags: expected a handler function, received ${typeof handler}`);
   }
-  return async function (...args): Promise<Awaited<Result>> {
+  const wrapped = async function (this: This, ...args: Args): Promise<Awaited<Result>> {
     try {
       return await handler.apply(this, args);
     } finally {
       await Promise.allSettled(all.map(async (client) => client.flush()));
     }
   };
+  // A platform may have marked the handler, as Lambda does one that streams.
+  return Object.assign(wrapped, handler);
 }

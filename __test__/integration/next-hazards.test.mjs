@@ -30,12 +30,17 @@ const APP = {
   'proxy.js': `
     import { NextResponse } from 'next/server';
     import { flags, report } from './flags';
-    export const proxy = flags.proxy(async ({ nextUrl }) => {
+    export const proxy = flags.proxy(async (request) => {
+      const { nextUrl } = request;
+      if (nextUrl.pathname === '/cookie') {
+        request.cookies.set('session', 'renewed');
+        return NextResponse.next({ request });
+      }
       if (nextUrl.pathname === '/proxy') return new Response(await report());
       const headers = { 'x-visitor': (await flags.user()).anonymousId };
       return NextResponse.rewrite(new URL('/cookie', nextUrl), { headers });
     });
-    export const config = { matcher: ['/proxy', '/rewritten'] };`,
+    export const config = { matcher: ['/proxy', '/rewritten', '/cookie'] };`,
   'app/cookie/route.js': "export const GET = ({ headers }) => new Response(headers.get('cookie'));",
   'app/layout.jsx': 'export default ({ children }) => <html><body>{children}</body></html>;',
   'app/page.jsx': `
@@ -88,7 +93,7 @@ test('Next.js', async (t) => {
 
       await t.test('a page, a route and the proxy share one manager', async () => {
         for (const path of ['/', '/route', '/proxy']) {
-          for (const user of ['ada', 'bob']) {
+          for (const user of ['user-1', 'user-2']) {
             assert.equal(await reportOf(url + path, user), `0,${user},true,1`);
           }
         }
@@ -102,6 +107,10 @@ test('Next.js', async (t) => {
         const [did, session] = response.headers.getSetCookie().map((text) => text.split(';')[0]);
         assert.equal(`did=${response.headers.get('x-visitor')}`, did);
         assert.equal(await response.text(), `own=a=b%; ${did}; ${session}`);
+      });
+
+      await t.test('a proxy that sets a cookie of its own keeps the ids', async () => {
+        assert.match(await (await fetch(`${url}/cookie`)).text(), /did=anon_.*session=renewed/);
       });
 
       await t.test('the platform is kept waiting for background work', async () => {
@@ -153,9 +162,9 @@ test('Next.js', async (t) => {
     async function reload(edit, managers, extra) {
       writeFiles(app, { 'flags.js': flagsModule(edit, extra) });
       for (const path of ['/', '/proxy']) {
-        const isNew = async () => (await reportOf(url + path, 'ada')).startsWith(`${edit},`);
+        const isNew = async () => (await reportOf(url + path, 'user-1')).startsWith(`${edit},`);
         await until(isNew, 120_000);
-        assert.equal(await reportOf(url + path, 'ada'), `${edit},ada,true,${managers}`);
+        assert.equal(await reportOf(url + path, 'user-1'), `${edit},user-1,true,${managers}`);
       }
     }
     for (const edit of [0, 1, 2, 3]) await reload(edit, 1);

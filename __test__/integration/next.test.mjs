@@ -24,11 +24,11 @@ async function checkExample(t, app) {
 
   await t.test('interleaved users get their own flags in pages, routes and the proxy', async () => {
     const visits = Array.from({ length: 40 }, async (_, at) => {
-      const isAda = at % 2 === 0;
-      const headers = { cookie: `user=${isAda ? 'ada' : 'bob'}` };
-      assert.equal(textOf(await page(headers), 'beta') === 'You are in the beta', isAda);
-      assert.equal((await (await get('/api/flags', headers)).json()).flags.beta.enabled, isAda);
-      assert.equal((await get('/beta', headers)).status, isAda ? 200 : 307);
+      const isFirst = at % 2 === 0;
+      const headers = { cookie: `user=${isFirst ? 'user-1' : 'user-2'}` };
+      assert.equal(textOf(await page(headers), 'beta') === 'You are in the beta', isFirst);
+      assert.equal((await (await get('/api/flags', headers)).json()).flags.beta.enabled, isFirst);
+      assert.equal((await get('/beta', headers)).status, isFirst ? 200 : 307);
     });
     await Promise.all(visits);
   });
@@ -36,10 +36,10 @@ async function checkExample(t, app) {
   await t.test('a server action reads flags, and its render is for the new user', async () => {
     const form = new FormData();
     form.set(/name="(\$ACTION_ID_\w+)"/.exec(await page())[1], '');
-    form.set('user', 'ada');
+    form.set('user', 'user-1');
     const response = await fetch(url, { method: 'POST', body: form, headers: { origin: url } });
     assert.equal(textOf(await response.text(), 'beta'), 'You are in the beta');
-    assert.match(cookieOf(response), /did=anon_.*user=ada/);
+    assert.match(cookieOf(response), /did=anon_.*user=user-1/);
   });
 
   await t.test('a visitor keeps their variant from the first request on', async () => {
@@ -57,6 +57,7 @@ async function checkExample(t, app) {
     const first = await get('/api/flags');
     const { anonymousId, sessionId } = await first.json();
     assert.equal(cookieOf(first), `did=${anonymousId}; did_session=${sessionId}`);
+    assert.equal(first.headers.get('cdn-cache-control'), 'no-store');
     const other = cookieOf(await get('/'));
     const crossed = await get(`/api/flags?anonId=${anonymousId}`, { cookie: other });
     assert.equal((await crossed.json()).anonymousId, anonymousId);

@@ -21,9 +21,9 @@ const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const JOB = `(async () => {
   const remote = halyard.createServerFlagsManager({ clientId: 'test', apiUrl: process.argv[2] });
   const local = halyard.createServerFlagsManager({ flags: { limit: 10 } });
-  const reads = ['ada', 'bob', 'ada'].map((userId) => remote.getFlag('who', { userId }));
+  const reads = ['user-1', 'user-2', 'user-1'].map((userId) => remote.getFlag('who', { userId }));
   const values = (await Promise.all(reads)).map((flag) => flag.value);
-  const cached = remote.getValue('who', '', { userId: 'bob' });
+  const cached = remote.getValue('who', '', { userId: 'user-2' });
   console.log(JSON.stringify([...values, cached, local.getValue('limit')]));
 })();`;
 
@@ -39,7 +39,7 @@ async function checkMainJob(t, project, runtime = process.execPath) {
       PATH: '',
       DO_NOT_TRACK: '1',
     });
-    assert.deepEqual(output, { stdout: '["ada","bob","ada","bob",10]\n', stderr: '' });
+    assert.deepEqual(output, { stdout: '["user-1","user-2","user-1","user-2",10]\n', stderr: '' });
     assert.equal(service.requests.length, 2);
   }
 }
@@ -133,10 +133,12 @@ test('the tarball', async (t) => {
     const server = startNode(t, project, ['server.mjs'], { PORT: '0' });
     const [url] = await server.printed(/http:\S+(?=\n)/);
     const get = (path, headers) => fetch(url + path, { headers });
-    const { hero, ...ada } = await (await get('/', { 'x-user': 'ada', 'x-plan': 'pro' })).json();
-    assert.deepEqual(ada, { beta: true, maxUploadMb: 100 });
+    const { hero, ...first } = await (
+      await get('/', { 'x-user': 'user-1', 'x-plan': 'pro' })
+    ).json();
+    assert.deepEqual(first, { beta: true, maxUploadMb: 100 });
     assert.match(hero, /^(control|bold)$/);
-    assert.equal((await get('/beta', { 'x-user': 'ada' })).status, 200);
+    assert.equal((await get('/beta', { 'x-user': 'user-1' })).status, 200);
     assert.equal((await get('/beta')).status, 404);
     const logout = await fetch(`${url}/logout`, { method: 'POST' });
     assert.match(logout.headers.getSetCookie().at(-1), /^did_session=; Max-Age=0/);

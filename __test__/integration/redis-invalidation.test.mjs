@@ -4,7 +4,7 @@ import { fleetTest, readAndShare } from '../support/redis-fleet.mjs';
 import { startRelay } from '../support/redis-relay.mjs';
 import { until } from '../support/wait.mjs';
 
-const [ann, bob] = [{ userId: 'ann' }, { userId: 'bob' }];
+const [one, two] = [{ userId: 'one' }, { userId: 'two' }];
 const isGone = (flags, key, user) => flags.explain(key, user).result === null;
 
 fleetTest('an invalidation reaches eight processes, which then fetch once', async (fleet) => {
@@ -20,10 +20,10 @@ fleetTest('an invalidation reaches eight processes, which then fetch once', asyn
 });
 
 const scopes = {
-  'a key': [(flags) => flags.invalidate({ key: 'a' }), ['ann a', 'bob a']],
-  'a user': [(flags) => flags.invalidate({ user: ann }), ['ann a', 'ann b']],
-  'a key of a user': [(flags) => flags.invalidate({ key: 'a', user: ann }), ['ann a']],
-  'everything, by refresh(true)': [(f) => f.refresh(true), ['ann a', 'ann b', 'bob a', 'bob b']],
+  'a key': [(flags) => flags.invalidate({ key: 'a' }), ['one a', 'two a']],
+  'a user': [(flags) => flags.invalidate({ user: one }), ['one a', 'one b']],
+  'a key of a user': [(flags) => flags.invalidate({ key: 'a', user: one }), ['one a']],
+  'everything, by refresh(true)': [(f) => f.refresh(true), ['one a', 'one b', 'two a', 'two b']],
 };
 
 for (const [name, [invalidate, expected]] of Object.entries(scopes)) {
@@ -31,7 +31,7 @@ for (const [name, [invalidate, expected]] of Object.entries(scopes)) {
     `invalidating ${name} drops that and no more, in memory and in Redis`,
     async (fleet) => {
       const { service } = fleet;
-      const pairs = [ann, bob].flatMap((user) => ['a', 'b'].map((key) => [key, user]));
+      const pairs = [one, two].flatMap((user) => ['a', 'b'].map((key) => [key, user]));
       const label = ([key, { userId }]) => `${userId} ${key}`;
       service.flags = { a: 'old', b: 'old' };
       const [sender, warm] = [await fleet.join(), await fleet.join()];
@@ -41,7 +41,7 @@ for (const [name, [invalidate, expected]] of Object.entries(scopes)) {
 
       service.flags = { a: 'new', b: 'new' };
       await invalidate(sender);
-      await until(() => isGone(warm, 'a', ann));
+      await until(() => isGone(warm, 'a', one));
       assert.deepEqual(pairs.filter((pair) => isGone(warm, ...pair)).map(label), expected);
       const cold = await fleet.join();
       for (const pair of pairs) {
@@ -55,11 +55,11 @@ for (const [name, [invalidate, expected]] of Object.entries(scopes)) {
 
 fleetTest("invalidating a key voids the fleet's whole sets", async (fleet) => {
   const first = await fleet.join();
-  await first.forUser(ann);
+  await first.forUser(one);
   await first.flush();
   fleet.service.flags.plan = 'new';
   await first.invalidate({ key: 'plan' });
-  assert.equal((await (await fleet.join()).forUser(ann)).getValue('plan'), 'new');
+  assert.equal((await (await fleet.join()).forUser(one)).getValue('plan'), 'new');
 });
 
 /** Makes invalidations arrive as some other project's. */
@@ -69,7 +69,7 @@ async function* garble(chunks) {
   }
 }
 
-for (const target of [undefined, { key: 'plan' }, { user: ann }, { key: 'plan', user: ann }]) {
+for (const target of [undefined, { key: 'plan' }, { user: one }, { key: 'plan', user: one }]) {
   fleetTest(
     `a fetch from before invalidate(${JSON.stringify(target)}) is not kept`,
     async (fleet) => {
@@ -77,15 +77,15 @@ for (const target of [undefined, { key: 'plan' }, { user: ann }, { key: 'plan', 
       const [slow] = await fleet.spawn(1);
       const sender = await fleet.join();
       const release = service.hold();
-      const read = slow.call('getFlag', 'plan', ann);
+      const read = slow.call('getFlag', 'plan', one);
       await until(() => service.requests.length === 1);
       service.flags.plan = 'new';
       await sender.invalidate(target);
       release();
       await read;
       await slow.call('flush');
-      assert.equal((await (await fleet.join()).getFlag('plan', ann)).value, 'new');
-      await until(async () => (await slow.call('getFlag', 'plan', ann)).value === 'new');
+      assert.equal((await (await fleet.join()).getFlag('plan', one)).value, 'new');
+      await until(async () => (await slow.call('getFlag', 'plan', one)).value === 'new');
     },
   );
 
@@ -96,7 +96,7 @@ for (const target of [undefined, { key: 'plan' }, { user: ann }, { key: 'plan', 
       const relay = await startRelay(t, redis, garble);
       const slow = await fleet.join({ redis: relay });
       const release = service.hold();
-      const read = readAndShare(slow, 'plan', ann);
+      const read = readAndShare(slow, 'plan', one);
       await until(() => service.requests.length === 1);
       service.flags.plan = 'new';
       const sender = fleet.manager();
@@ -104,8 +104,8 @@ for (const target of [undefined, { key: 'plan' }, { user: ann }, { key: 'plan', 
       await sender.invalidate(target);
       release();
       await read;
-      assert.equal(slow.getValue('plan', '', ann), 'old', 'it did not hear');
-      assert.equal((await sender.getFlag('plan', ann)).value, 'new');
+      assert.equal(slow.getValue('plan', '', one), 'old', 'it did not hear');
+      assert.equal((await sender.getFlag('plan', one)).value, 'new');
     },
   );
 }

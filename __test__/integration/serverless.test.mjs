@@ -39,17 +39,17 @@ async function checkFunction(t, shipped, file) {
   const isStopped = async () =>
     (await run(root, 'ps', ['-o', 'stat=', '-p', String(lambda.child.pid)])).stdout.includes('T');
 
-  assert.equal(await invoke('ada'), 'Hello ada');
-  assert.equal(await invoke('bob'), 'Hello bob');
+  assert.equal(await invoke('user-1'), 'Hello user-1');
+  assert.equal(await invoke('user-2'), 'Hello user-2');
   for (greeting of ['Ahoy', 'Welcome']) {
     lambda.child.kill('SIGSTOP');
     await until(isStopped);
     service.server.closeAllConnections();
     await sleep(CACHE_TTL + 100);
     // The invocation is already waiting when the process thaws.
-    const first = invoke('ada');
+    const first = invoke('user-1');
     lambda.child.kill('SIGCONT');
-    assert.equal(await first, `${greeting} ada`);
+    assert.equal(await first, `${greeting} user-1`);
   }
   assert.doesNotMatch(lambda.output, /halyard/);
 }

@@ -1,5 +1,5 @@
 // node examples/express/server.mjs
-// curl -H 'x-user: ada' -H 'x-plan: pro' 127.0.0.1:3000
+// curl -H 'x-user: user-1' -H 'x-plan: pro' 127.0.0.1:3000
 import express from 'express';
 import { createServerFlagsManager } from 'halyard-flags';
 import { flagsMiddleware, requireFlag } from 'halyard-flags/express';

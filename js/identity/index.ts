@@ -1,6 +1,8 @@
 // Ids for visitors who have not signed in.
+
 import { type CookieOptions, type IdKind, SESSION, setCookie, VISITOR } from './cookies';
 import { cookieValues, header, isHttps, query, type RequestLike } from './request';
+import { checkNames, refusesConsent, TRACKING_OPTIONS } from './visitor';
 
 export type { CookieOptions, RequestLike };
 
@@ -25,10 +27,11 @@ export interface EnsuredTrackingIds {
 const GIVEN = Symbol.for('halyard-flags.trackingIds');
 type Marked = { [GIVEN]?: TrackingIds };
 
-function hasOptedOut<R extends RequestLike>(request: R, { optOut }: TrackingOptions<R>): boolean {
-  return (
-    header(request, 'sec-gpc') === '1' || header(request, 'dnt') === '1' || !!optOut?.(request)
-  );
+function hasOptedOut<R extends RequestLike>(request: R, options: TrackingOptions<R>): boolean {
+  checkNames(options, TRACKING_OPTIONS);
+  // A header that came twice reads "1, 1".
+  const says = (name: string): boolean => /(^|,)\s*1\s*(,|$)/.test(header(request, name));
+  return says('sec-gpc') || says('dnt') || refusesConsent(request, options);
 }
 
 function carriedIds(request: RequestLike): TrackingIds {

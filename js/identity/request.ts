@@ -33,6 +33,6 @@ export function isHttps(request: RequestLike): boolean {
   return (
     socket?.encrypted === true ||
     request.url?.startsWith('https:') === true ||
-    header(request, 'x-forwarded-proto').startsWith('https')
+    /^https/i.test(header(request, 'x-forwarded-proto'))
   );
 }

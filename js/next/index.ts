@@ -18,7 +18,9 @@ import {
 import { getTrackingIds, type TrackingIds, type TrackingOptions } from '../identity';
 import {
   checkFunction,
+  checkNames,
   type MaybeUser,
+  refusesConsent,
   trackingOptions,
   withAnonymousId,
 } from '../identity/visitor';
@@ -31,11 +33,17 @@ export interface RequestParts {
   cookies: Awaited<ReturnType<typeof cookies>>;
 }
 
+/** What `optOut` may rely on: in the proxy it is given the request, and elsewhere its parts. */
+interface ConsentRequest {
+  headers: Pick<Headers, 'get'>;
+  cookies: { get(name: string): { value: string } | undefined };
+}
+
 export interface CreateFlagsOptions {
   /** Called once for a request. With no user, the manager's default one. */
   user?: ((request: RequestParts) => MaybeUser | PromiseLike<MaybeUser>) | undefined;
   /** Adds the visitor's id to the user. `proxy()` gives the ids out. */
-  anonymousId?: boolean | TrackingOptions<{ headers: RequestParts['headers'] }> | undefined;
+  anonymousId?: boolean | TrackingOptions<ConsentRequest> | undefined;
 }
 
 export interface NextFlags<V = FlagValues> {
@@ -67,6 +75,7 @@ export function createFlags(config: FlagsConfig, options: CreateFlagsOptions = {
   if (typeof config !== 'object' || config === null) {
     throw new TypeError(`createFlags: expected a manager's options, received ${typeof config}`);
   }
+  checkNames(options, ['user', 'anonymousId']);
   checkFunction(options.user, 'user');
   const tracking = trackingOptions(options.anonymousId);
   const visits = new WeakMap<object, Visit>();
@@ -93,7 +102,7 @@ export function createFlags(config: FlagsConfig, options: CreateFlagsOptions = {
   }
 
   function idsOf({ request }: Visit): TrackingIds {
-    if (!tracking || tracking.optOut?.(request)) return {};
+    if (!tracking || refusesConsent(request, tracking)) return {};
     // Unlike the header, `cookies()` has what an action has just set or deleted.
     const cookie = request.cookies.toString();
     const get = (name: string) => (name === 'cookie' ? cookie : request.headers.get(name));
@@ -102,7 +111,10 @@ export function createFlags(config: FlagsConfig, options: CreateFlagsOptions = {
 
   function userOf(visit: Visit): Promise<UserContext | undefined> {
     visit.user ??= (async () =>
-      withAnonymousId(await options.user?.(visit.request), idsOf(visit).anonymousId))();
+      withAnonymousId(
+        await options.user?.(visit.request),
+        tracking && (idsOf(visit).anonymousId ?? null),
+      ))();
     return visit.user;
   }
 
@@ -119,7 +131,7 @@ export function createFlags(config: FlagsConfig, options: CreateFlagsOptions = {
     trackingIds: async () => idsOf(await currentVisit()),
     proxy: (handler) => async (request, event) => {
       const run = () => handler?.(request, event);
-      if (tracking) return runWithVisitor(request, tracking as TrackingOptions, run);
+      if (tracking) return runWithVisitor(request, tracking, run);
       return (await run()) ?? NextResponse.next();
     },
   };

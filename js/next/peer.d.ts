@@ -3,11 +3,16 @@
 
 declare module 'next/headers.js' {
   export function headers(): Promise<Headers>;
-  export function cookies(): Promise<{ toString(): string }>;
+  export function cookies(): Promise<{ get(name: string): { value: string } | undefined }>;
 }
 
 declare module 'next/server.js' {
-  export type NextRequest = Request;
+  export interface NextRequest extends Request {
+    readonly cookies: {
+      get(name: string): { value: string } | undefined;
+      set(name: string, value: string): unknown;
+    };
+  }
   export type NextFetchEvent = object;
   export class NextResponse extends Response {
     static next(init?: { request: { headers: Headers } }): NextResponse;

@@ -13,13 +13,16 @@ export type ProxyHandler = (
 
 const OVERRIDDEN = 'x-middleware-override-headers';
 
-/** `request.cookies.set` would encode the application's other cookies anew. */
-function putCookies({ headers }: Request, cookies: Record<string, string>): void {
-  const ours = Object.entries(cookies).map(([name, value]) => `${name}=${value}`);
-  const others = (headers.get('cookie')?.split(/; */) ?? []).filter(
+function putCookies(request: NextRequest, cookies: Record<string, string>): void {
+  const others = (request.headers.get('cookie')?.split(/; */) ?? []).filter(
     (pair) => !Object.hasOwn(cookies, pair.split('=', 1).join()),
   );
-  headers.set('cookie', [...others, ...ours].join('; '));
+  const ours = Object.entries(cookies).map(([name, value]) => {
+    request.cookies.set(name, value);
+    return `${name}=${value}`;
+  });
+  // That has encoded the application's other cookies anew.
+  request.headers.set('cookie', [...others, ...ours].join('; '));
 }
 
 /** Has the page see `request`'s cookies, as `NextResponse.next({ request })` would. */
@@ -35,7 +38,7 @@ function forwardCookies(request: NextRequest, response: Response): void {
 
 export async function runWithVisitor(
   request: NextRequest,
-  tracking: TrackingOptions,
+  tracking: TrackingOptions<NextRequest>,
   run: () => ReturnType<ProxyHandler>,
 ): Promise<Response> {
   const { ids, cookies } = ensureTrackingIds(request, tracking);
@@ -46,6 +49,8 @@ export async function runWithVisitor(
   // A copy, since the headers of a redirect or a fetched response cannot be changed.
   const response = new NextResponse(given.body, given);
   forwardCookies(request, response);
+  // A prerendered page says that it may be kept for a year, and now it carries an id.
+  response.headers.set('cdn-cache-control', 'no-store');
   // The handler's own cookies go last, so that it can clear the ids.
   const own = response.headers.getSetCookie();
   response.headers.delete('set-cookie');

@@ -54,7 +54,7 @@ export function toDetails<T>(result: FlagResult, type: string, fallback: T): Res
     return { ...details, value: served, ...(variant === undefined ? {} : { variant }) };
   }
   // `false` and `null` are how a flag of any type is off.
-  if (value === false || value === null) {
+  if (value === false || value === null || (type === 'boolean' && reason === 'DISABLED')) {
     return { ...details, value: type === 'boolean' ? (false as T) : fallback };
   }
   return failed(

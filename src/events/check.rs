@@ -56,7 +56,8 @@ fn text(name: &str, raw: Raw, allowed: RangeInclusive<usize>) -> Result<(), Stri
         Some(raw) => serde_json::from_str::<String>(raw).ok().as_deref().map(length),
     };
     ensure(found.is_some_and(|found| allowed.contains(&found)), || {
-        format!("{name} must be a string of {} to {} characters", allowed.start(), allowed.end())
+        let least = if *allowed.start() == 0 { "at most" } else { "1 to" };
+        format!("{name} must be a string of {least} {} characters", allowed.end())
     })
 }
 

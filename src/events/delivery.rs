@@ -39,8 +39,7 @@ impl Queue {
     /// Gives up every pending event, and reports them lost.
     pub fn abandon(&mut self) {
         let cause = self.last_problem.as_ref().map(|last| format!(" ({})", last.error));
-        let error =
-            format!("the client stopped before they were delivered{}", cause.unwrap_or_default());
+        let error = format!("the client stopped before delivery{}", cause.unwrap_or_default());
         let problem = Problem::new("CLOSED", error, false);
         self.report.lost.extend((self.pending > 0).then(|| (self.pending, problem.clone())));
         while let Some(&id) = self.parcels.keys().next() {

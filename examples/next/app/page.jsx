@@ -13,7 +13,9 @@ export default async function Home() {
     <main>
       <h1 id="banner">{mine.getValue('banner', 'Welcome')}</h1>
       <p id="hero">{mine.getVariant('hero', 'control')}</p>
-      <p id="beta">{mine.isOn('beta') ? 'You are in the beta' : 'Sign in as ada for the beta'}</p>
+      <p id="beta">
+        {mine.isOn('beta') ? 'You are in the beta' : 'Sign in as user-1 for the beta'}
+      </p>
       <form action={signIn}>
         <input name="user" aria-label="User" />
         <button type="submit">Sign in</button>
