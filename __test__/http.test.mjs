@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
-import { createServer } from 'node:http';
+import { once } from 'node:events';
+import { Agent, createServer, get as httpGet } from 'node:http';
+import { connect, createServer as createHttp2Server } from 'node:http2';
 import { test } from 'node:test';
 import express from 'express';
 import express4 from 'express4';
@@ -175,6 +177,48 @@ test('a stream ends cleanly: by age, on close(), and with its manager', async (t
     assert.equal(await until(() => stream.ended), 'cleanly');
   assert.equal(orphan.events.length, 1);
   assert.equal((await openEvents(t, url)).response.status, 503);
+});
+
+test('after close(), no socket of a stream or of a poll keeps the server open', async (t) => {
+  let release;
+  const held = new Promise((resolve) => {
+    release = resolve;
+  });
+  let asked = 0;
+  const handler = createFlagsHandler(manage(t, { flags: RULES }), {
+    keys: ['beta'],
+    user: () => (++asked > 1 ? held : undefined),
+  });
+  const server = createServer({ keepAliveTimeout: 3_600_000 }, toNodeHandler(handler));
+  const url = `http://127.0.0.1:${await listen(t, server)}/`;
+  const agent = new Agent({ keepAlive: true });
+  const ask = (accept) => httpGet(url, { agent, headers: { accept } }, (answer) => answer.resume());
+  await once(ask('text/event-stream'), 'response');
+  ask('application/json');
+  await until(() => asked === 2);
+  let isClosed = false;
+  handler.close();
+  server.close(() => {
+    isClosed = true;
+  });
+  release();
+  await until(() => isClosed);
+});
+
+test('a stream over HTTP/2 causes no warning', async (t) => {
+  const warned = t.mock.method(process, 'emitWarning', () => {});
+  const handler = createFlagsHandler(manage(t, { flags: RULES }), { keys: [], user() {} });
+  const port = await listen(t, createHttp2Server(toNodeHandler(handler)));
+  const session = connect(`http://127.0.0.1:${port}`);
+  const [headers] = await once(session.request({ accept: 'text/event-stream' }), 'response');
+  session.destroy();
+  assert.deepEqual([headers['content-type'], warned.mock.callCount()], ['text/event-stream', 0]);
+});
+
+test('a refusal is no user, and bare flags are no snapshot', async (t) => {
+  const handler = createFlagsHandler(manage(t, { flags: RULES }), { keys: ['beta'], user() {} });
+  await assert.rejects(handler.snapshot(new Response(null, { status: 401 })), /a Response/);
+  assert.throws(() => embedSnapshot({ beta: result(true) }), /must be \{ flags \}/);
 });
 
 test('a client that left before its stream began holds no place', async (t) => {

@@ -38,9 +38,9 @@ export interface FlagsHandler<Context = unknown> {
     request: Request,
     ...context: unknown extends Context ? [] : [context: Context]
   ): Promise<Response>;
-  /** What the handler would answer to this user, to render a page with. */
+  /** What the handler would answer to this user, to render a page with. Rejects a `Response`. */
   snapshot(user: User): Promise<Snapshot>;
-  /** Ends the open streams and opens no more, so that a server can close. */
+  /** Ends the open streams, opens no more and keeps no socket, so that a server can close. */
   close(): void;
 }
 
@@ -58,6 +58,10 @@ const CHECKS = {
 
 const refusal = (status: number, headers?: Record<string, string>): Response =>
   new Response(null, { status, headers: { 'cache-control': 'no-store', ...headers } });
+
+/** Not `instanceof`: a framework may bring its own class, and that must not pass for a user. */
+const isResponse = (value: unknown): value is Response =>
+  typeof (value as Response | undefined)?.arrayBuffer === 'function';
 
 /** A failure's message may name a host or a path, which is the server's business. */
 function withoutMessage(result: FlagResult): FlagResult {
@@ -87,9 +91,11 @@ export function createFlagsHandler<V, Context = unknown>(
   const { streamInterval: interval = 5000, maxStreamAge: maxAge = 300_000 } = checked;
   const { onError = console.error } = checked;
   let { maxStreams = 1000 } = checked;
+  let isClosed = false;
   const open = new Set<() => void>();
 
   async function snapshot(user: User): Promise<Snapshot> {
+    if (isResponse(user)) throw new TypeError('snapshot() needs a user, received a Response');
     const picked = Object.entries<FlagResult>(
       (await manager.forUser(user ?? undefined)).pick(keys),
     );
@@ -113,31 +119,39 @@ export function createFlagsHandler<V, Context = unknown>(
     const { method, headers, signal } = request;
     if (method !== 'GET' && method !== 'HEAD') return refusal(405, { allow: 'GET, HEAD' });
     const user = await options.user(request, context);
-    // Not `instanceof`: a framework may bring its own class, and that must not pass for a user.
-    if (user && typeof (user as Response).arrayBuffer === 'function') return user as Response;
+    if (isResponse(user)) return user;
 
     const accept = headers.get('accept') ?? '';
     if (method === 'GET' && accept.includes('text/event-stream')) {
       if (open.size < maxStreams) {
-        const fixed = copy(user as User);
+        const fixed = copy(user);
         const read = (): Promise<Snapshot> => snapshot(fixed);
         return openStream({ read, subscribe, interval, maxAge, signal, open });
       }
       if (!accept.includes('application/json')) return refusal(503, { 'retry-after': '30' });
     }
-    const json = JSON.stringify(await snapshot(user as User));
+    const json = JSON.stringify(await snapshot(user));
     return tagged(request, json, { vary: 'Accept, Authorization, Cookie' });
   }
 
-  const handler = (request: Request, context?: Context): Promise<Response> =>
-    answer(request, context as Context).catch((error) => {
+  async function handler(request: Request, context?: Context): Promise<Response> {
+    const response = await answer(request, context as Context).catch((error) => {
       shielded(() => onError(error));
       return refusal(500);
     });
+    try {
+      // A client that polls on a kept socket would keep a closing server open.
+      if (isClosed) response.headers.set('connection', 'close');
+    } catch {
+      // The application's own response may have immutable headers.
+    }
+    return response;
+  }
 
   return Object.assign(handler, {
     snapshot,
     close() {
+      isClosed = true;
       maxStreams = 0;
       for (const end of open) end();
     },

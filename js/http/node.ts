@@ -27,6 +27,8 @@ function toRequest(incoming: IncomingMessage, signal: AbortSignal): Request {
 async function send(response: Response, outgoing: ServerResponse): Promise<void> {
   outgoing.statusCode = response.status;
   for (const [name, value] of response.headers) {
+    // HTTP/2 has no such header.
+    if (name === 'connection' && outgoing.req.httpVersionMajor > 1) continue;
     // Middleware before this handler may have set these too.
     if (name === 'vary' || name === 'set-cookie') outgoing.appendHeader(name, value);
     else outgoing.setHeader(name, value);

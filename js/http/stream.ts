@@ -93,6 +93,8 @@ export function openStream({
       // Compression and nginx would hold events back.
       'cache-control': 'private, no-store, no-transform',
       'x-accel-buffering': 'no',
+      // A socket that outlived its stream would keep a closing server open.
+      connection: 'close',
     },
   });
 }
