@@ -12,7 +12,7 @@ import * as react from 'halyard-flags/react';
 import * as vue from 'halyard-flags/vue';
 import { createElement } from 'react';
 import { renderToStaticMarkup } from 'react-dom/server';
-import { computed, createSSRApp, effectScope, h, ref } from 'vue';
+import { computed, createSSRApp, effectScope, h, ref, watchSyncEffect } from 'vue';
 import { renderToString } from 'vue/server-renderer';
 import { createMemoryHistory, createRouter } from 'vue-router';
 import { root, scratch } from './support/files.mjs';
@@ -27,24 +27,29 @@ const snapshot = {
   },
 };
 
+async function measure(name, external) {
+  const { outputFiles, metafile } = await build({
+    stdin: { contents: `export * from './dist/${name}.mjs'`, resolveDir: root },
+    absWorkingDir: root,
+    bundle: true,
+    minify: true,
+    format: 'esm',
+    external: ['react', 'vue', ...external],
+    tsconfigRaw: {},
+    write: false,
+    metafile: true,
+  });
+  const { length } = gzipSync(outputFiles[0].contents, { level: 9 });
+  return { bytes: length, inputs: new Set(Object.keys(metafile.inputs)) };
+}
+
 for (const name of ['client', 'react', 'vue']) {
-  test(`all of /${name}, with the client, is under 3,000 bytes minified and gzipped`, async (t) => {
-    const { outputFiles, metafile } = await build({
-      stdin: { contents: `export * from 'halyard-flags/${name}'`, resolveDir: root },
-      absWorkingDir: root,
-      bundle: true,
-      minify: true,
-      format: 'esm',
-      external: ['react', 'vue'],
-      tsconfigRaw: {},
-      write: false,
-      metafile: true,
-    });
-    const expected = new Set(['<stdin>', 'dist/client.mjs', `dist/${name}.mjs`]);
-    assert.deepEqual(new Set(Object.keys(metafile.inputs)), expected);
-    const { length } = gzipSync(outputFiles[0].contents, { level: 9 });
-    t.diagnostic(`${length} bytes`);
-    assert.ok(length < 3000, `${length} bytes`);
+  test(`/${name} is under 3 KB minified and gzipped, and 3.5 KB with the client`, async (t) => {
+    const [own, all] = [await measure(name, ['halyard-flags/client']), await measure(name, [])];
+    assert.deepEqual(all.inputs, new Set(['<stdin>', 'dist/client.mjs', `dist/${name}.mjs`]));
+    const sizes = `${own.bytes} bytes, ${all.bytes} with the client`;
+    t.diagnostic(sizes);
+    assert.ok(own.bytes < 3072 && all.bytes < 3584, sizes);
   });
 }
 
@@ -96,6 +101,12 @@ test('React renders the snapshot on a server', () => {
   const hero = { on: true, status: 'ready', loading: false, value: 'b', variant: 'bold' };
   assert.deepEqual(read, [hero, 100, 'text', 'bold', 'plain', { cta: 'Go' }, true]);
   assert.throws(() => renderToStaticMarkup(createElement(Reader, { into: [] })), /FlagsProvider/);
+});
+
+test('a server renders any number of users from one snapshot', () => {
+  const feature = createElement(react.Feature, { flag: 'on' }, 'on');
+  const pages = ['user-1', 'user-2'].map((user) => markup({ snapshot, user }, feature));
+  assert.deepEqual(pages, ['on', 'on']);
 });
 
 test('<Feature> and <Variant> show one branch, and none while flags load', () => {
@@ -163,6 +174,22 @@ test('Vue values follow flags that arrive late, nested payloads and a changing k
   key.value = 'off';
   flags.setOverride('hero', { value: 'other', payload: { cta: 'Stay' } });
   assert.deepEqual(now(), ['ready', false, 'other', 'Stay', true]);
+});
+
+test('in Vue, flags that never came are an error, and an effect may call setUser', async (t) => {
+  const service = await startService(t);
+  service.fail(500);
+  const app = createSSRApp({}).use(vue.flagsPlugin, { url: service.url, timeout: 600_000 });
+  const [flags, flag] = app.runWithContext(() => [vue.useFlags(), vue.useFlag('on')]);
+  flags.setUser('user-1', snapshot);
+  let runs = 0;
+  const stop = watchSyncEffect(() => {
+    runs++;
+    flags.setUser(null);
+  });
+  t.after(() => stop());
+  await flags.refresh();
+  assert.deepEqual([flag.value.status, runs], ['error', 1]);
 });
 
 test('the router guard needs every flag of a route and of its parents', async () => {

@@ -178,9 +178,13 @@ test('loading ends at the deadline, and a late answer is still taken', async (t)
   await started;
   const { loading, error } = client.getState();
   assert.deepEqual([loading, error.message, nameOf(client)], [false, 'flags: timeout', 'none']);
+  assert.equal(client.getFlag('name').reason, 'ERROR');
   release();
   await until(() => nameOf(client) === 'user-1');
   assert.equal(client.getState().error, null);
+  site.intercept = (response) => send(response, 500, {});
+  await client.refresh();
+  assert.equal(client.getFlag('unknown').reason, 'NOT_FOUND');
 });
 
 test('good values outlast every kind of failure', async (t) => {
@@ -306,9 +310,9 @@ test('an exposure is told once for each user, flag and value that was really giv
   await client.refresh();
   assert.deepEqual(seen, []);
   for (const [user, value] of [
-    [undefined, 'a'],
-    [undefined, 'a'],
-    [undefined, 'b'],
+    ['user-1', 'a'],
+    ['user-1', 'a'],
+    ['user-1', 'b'],
     ['user-2', 'b'],
   ]) {
     client.setUser(user, { flags: { name: result(value) } });
@@ -333,4 +337,98 @@ test('a listener or callback that throws harms nothing', async (t) => {
   client.setUser('user-2', { flags: { name: result('next') } });
   assert.deepEqual(seen, ['next']);
   await until(() => logged.mock.callCount() === 2);
+});
+
+test('a snapshot serves only the first user who took it', (t) => {
+  const open = (tab, user) => nameOf(tab.client({ snapshot: { flags: snapshot.flags }, user }));
+  for (const first of ['user-1', undefined]) {
+    const tab = openTab(t);
+    assert.deepEqual(
+      [first, first, 'user-2', first].map((user) => open(tab, user)),
+      ['first', 'first', 'none', 'none'],
+    );
+  }
+  const client = openTab(t).client({ snapshot, user: 'user-1' });
+  client.setUser('user-2', snapshot);
+  assert.equal(nameOf(client), 'none');
+});
+
+test('a sign-out drops the flags of a client that was given no user', async (t) => {
+  const [site, tab] = [await startSite(t), openTab(t)];
+  const client = tab.client({ url: site.url, snapshot });
+  await client.start();
+  site.user = undefined;
+  client.setUser(undefined);
+  assert.deepEqual([nameOf(client), nameOf(tab.client({ snapshot }))], ['none', 'none']);
+  await until(() => nameOf(client) === 'nobody');
+});
+
+test('a 401 or 403 drops the flags, from storage too, until an answer comes', async (t) => {
+  for (const status of [401, 403]) {
+    const [site, tab] = [await startSite(t), openTab(t)];
+    const options = { url: site.url, snapshot, user: 'user-1', persist: true };
+    const client = tab.client(options);
+    await client.start();
+    site.intercept = (response) => send(response, status, {});
+    await client.refresh();
+    const { flags, stale, error } = client.getState();
+    assert.deepEqual([flags, stale, error.status], [{}, false, status]);
+    assert.equal(nameOf(tab.client(options)), 'none');
+    site.intercept = undefined;
+    tab.fire(1000);
+    await until(() => nameOf(client) === 'user-1');
+  }
+});
+
+test("after a sign-in elsewhere, the new user's flags are not stored as the old one's", async (t) => {
+  for (const [start, isDown, expected] of [
+    [undefined, false, 'user-1'],
+    [snapshot, false, 'first'],
+    [undefined, true, 'none'],
+  ]) {
+    const [site, tab] = [await startSite(t), openTab(t)];
+    const options = { url: site.url, user: 'user-1', persist: true };
+    if (isDown) site.intercept = (response) => send(response, 500, {});
+    const client = tab.client({ ...options, snapshot: start });
+    await client.start();
+    Object.assign(site, { user: 'user-2', intercept: undefined });
+    await client.refresh();
+    client.stop();
+    await client.start();
+    assert.deepEqual([nameOf(client), nameOf(tab.client(options))], ['user-2', expected]);
+  }
+});
+
+test('a time that no timer can hold means never', async (t) => {
+  const { url } = await startSite(t);
+  for (const refreshInterval of [Infinity, 2 ** 31, -1, NaN]) {
+    const tab = openTab(t);
+    await tab.client({ url, snapshot, refreshInterval }).start();
+    assert.deepEqual(tab.delays(), []);
+  }
+  const tab = openTab(t);
+  const started = tab.client({ url, timeout: Infinity }).start();
+  assert.deepEqual(tab.delays(), [2 ** 31 - 1, 45_000]);
+  await started;
+});
+
+test('a refresh outlasts start() and a new snapshot', async (t) => {
+  const { url } = await startSite(t);
+  const client = openTab(t).client({ url, snapshot, user: 'user-1' });
+  for (const interrupt of [client.start, () => client.setUser('user-1', snapshot)]) {
+    const asked = client.refresh();
+    interrupt();
+    await asked;
+    assert.equal(nameOf(client), 'user-1');
+  }
+});
+
+test("a snapshot without its wrapper is named, and keeps no user's flags in place", async (t) => {
+  const message = /a snapshot must be \{ flags \}/;
+  assert.throws(() => createFlagsClient({ snapshot: snapshot.flags }), message);
+  const logged = t.mock.method(console, 'error', () => {});
+  const client = createFlagsClient({ snapshot });
+  client.setUser('user-2', snapshot.flags);
+  assert.equal(nameOf(client), 'none');
+  assert.match((await until(() => logged.mock.calls[0])).arguments[0].message, message);
 });

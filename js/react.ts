@@ -16,6 +16,7 @@ import {
   type ReactNode,
   useContext,
   useEffect,
+  useInsertionEffect,
   useRef,
   useState,
   useSyncExternalStore,
@@ -99,10 +100,19 @@ export function FlagsProvider(props: FlagsProviderProps): ReactNode {
   }
   const { client } = held;
 
-  useEffect(() => {
-    const isNews = JSON.stringify(flags) !== JSON.stringify(latest.current.snapshot?.flags);
-    if (isNews) client.setUser(user, snapshot);
+  // Before the effects of children, which may call `refresh()`.
+  useInsertionEffect(() => {
     latest.current = props;
+  });
+  const seen = useRef({ client, flags });
+  useEffect(() => {
+    const last = seen.current;
+    if (last.client === client && last.flags === flags) return;
+    seen.current = { client, flags };
+    const isNews = last.client === client && JSON.stringify(flags) !== JSON.stringify(last.flags);
+    if (isNews) client.setUser(user, snapshot);
+    // A snapshot that no client took must still be bound to this user, for a later provider.
+    else createFlagsClient({ user, snapshot });
   });
   useEffect(() => {
     client.start();

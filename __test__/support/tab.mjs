@@ -1,8 +1,8 @@
 // The built client in a tab whose clock, visibility and storage a test controls. `fetch` is real.
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 
-const source = readFileSync(createRequire(import.meta.url).resolve('halyard-flags/client'), 'utf8');
+// By path: Bun would resolve the package's name through tsconfig.json, to the TypeScript source.
+const source = readFileSync(new URL('../../dist/client.js', import.meta.url), 'utf8');
 
 /** Tabs that are given the same `stored` are in one browser. */
 export function openTab(t, stored = new Map()) {

@@ -1,6 +1,6 @@
 // How a result is read. The rules are those of the server's `UserFlags`, so both render alike.
 import type { FlagResult, FlagValues } from 'halyard-flags';
-import type { ClientState, FlagReads } from './types.js';
+import type { FlagReads } from './types.js';
 
 const absent = (reason: string): FlagResult => ({
   enabled: false,
@@ -8,8 +8,10 @@ const absent = (reason: string): FlagResult => ({
   payload: null,
   reason,
 });
-const LOADING = absent('LOADING');
-const NOT_FOUND = absent('NOT_FOUND');
+export const LOADING = absent('LOADING');
+export const NOT_FOUND = absent('NOT_FOUND');
+/** No flags came, so nothing says whether this one exists. The state's `error` says why. */
+export const FAILED = absent('ERROR');
 
 const jsonType = (value: unknown): string => ({}).toString.call(value);
 
@@ -17,15 +19,11 @@ const jsonType = (value: unknown): string => ({}).toString.call(value);
 export const hasValue = ({ reason }: FlagResult): boolean =>
   !/^(LOADING|NOT_FOUND|ERROR|SESSION_PENDING)$/.test(reason);
 
-const find = ({ flags, loading }: ClientState<FlagValues>, key: string): FlagResult =>
-  Object.hasOwn(flags, key) ? (flags[key] as FlagResult) : loading ? LOADING : NOT_FOUND;
-
 /** `expose` hears of each read that gave the flag's own value. */
 export function createReads(
-  current: () => ClientState<FlagValues>,
+  look: (key: string) => FlagResult,
   expose: (key: string, result: FlagResult) => void,
 ): FlagReads<FlagValues> {
-  const look = (key: string): FlagResult => find(current(), key);
   const getFlag = (key: string): FlagResult => {
     expose(key, look(key));
     return look(key);

@@ -16,7 +16,8 @@ export async function request(
   // The browser's cache sends the ETag. A stream stays out of it, or other tabs would wait for it.
   const cache = wantsStream ? 'no-store' : 'no-cache';
   const response = await fetch(url as string, { headers, credentials, cache, signal });
-  if (!response.ok) throw new Error(`flags: HTTP ${response.status}`);
+  const { ok, status } = response;
+  if (!ok) throw Object.assign(new Error(`flags: HTTP ${status}`), { status });
   if (!response.headers.get('content-type')?.includes('event-stream')) {
     return take(await response.json(), false);
   }

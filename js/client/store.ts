@@ -1,6 +1,7 @@
 // The flags of one user, and when to ask for them again.
 import type { FlagResult, FlagValues } from 'halyard-flags';
-import { createReads, hasValue } from './reads.js';
+import { accept, retire } from './owners.js';
+import { createReads, FAILED, hasValue, LOADING, NOT_FOUND } from './reads.js';
 import { request } from './request.js';
 import { recall, remember } from './storage.js';
 import type {
@@ -15,8 +16,12 @@ const FIRST_RETRY = 1000;
 const LAST_RETRY = 30_000;
 /** Three of the handler's heartbeats. */
 const SILENCE = 45_000;
+/** A timer that is set for longer fires at once. */
+const LONGEST = 2 ** 31 - 1;
 
 type State = ClientState<FlagValues>;
+type Flags = Snapshot['flags'];
+type Failure = NonNullable<State['error']>;
 type Timer = ReturnType<typeof setTimeout> | undefined;
 
 const isEqual = (a: unknown, b: unknown): boolean => JSON.stringify(a) === JSON.stringify(b);
@@ -38,8 +43,15 @@ export function createFlagsClient<V = RegisteredFlags>(
   const overrides = new Map<string, FlagResult>();
   const waiters: (() => void)[] = [];
   let { user } = options;
-  let known: Snapshot['flags'] | undefined;
+  let known: Flags | undefined;
+  /** The flags of the last snapshot taken. */
+  let given: Flags | undefined;
+  /** What may be stored as this user's: the flags that came together with their name. */
+  let vouched: Flags | undefined;
+  /** Any later answer may be for someone who has since signed in from another tab. */
+  let isFirstAnswer = true;
   let state = {} as State;
+  let look: (key: string) => FlagResult;
   let failures = 0;
   /** Holds the page's event listeners while the client runs. */
   let running: AbortController | undefined;
@@ -51,18 +63,20 @@ export function createFlagsClient<V = RegisteredFlags>(
   function update(change: Partial<State>): void {
     const isSame = Object.entries(change).every(([name, value]) => state[name as never] === value);
     if (isSame) return;
-    const next: State = { ...state, ...change, ...createReads(() => next, expose) };
-    state = next;
+    const { flags, loading, error } = { ...state, ...change };
+    const absent = loading ? LOADING : error && !known ? FAILED : NOT_FOUND;
+    look = (key) => (Object.hasOwn(flags, key) ? (flags[key] as FlagResult) : absent);
+    state = { ...state, ...change, ...createReads(look, expose) };
     [...listeners].forEach(tell);
   }
 
-  function merged(): Snapshot['flags'] {
+  function merged(): Flags {
     const flags = { ...known, ...Object.fromEntries(overrides) };
     return isEqual(flags, state.flags) ? state.flags : flags;
   }
 
   /** A flag that failed keeps its good value, and one that is unchanged keeps its identity. */
-  function take({ flags }: Snapshot): Partial<State> {
+  function take(flags: Flags): Partial<State> {
     let error = null;
     let stale = false;
     const entries = Object.entries(flags).map(([key, result]) => {
@@ -79,12 +93,24 @@ export function createFlagsClient<V = RegisteredFlags>(
   const blank = (): Partial<State> => ({ flags: {}, loading: !!url, stale: false, error: null });
 
   function restore(): Partial<State> | undefined {
-    const record = slot ? recall(slot, user) : undefined;
-    return record?.flags && { ...take(record as Snapshot), stale: true };
+    vouched = slot ? recall(slot, user)?.flags : undefined;
+    return vouched && { ...take(vouched), stale: true };
+  }
+
+  function adopt(snapshot: Snapshot | undefined): Partial<State> | undefined {
+    const flags = snapshot && accept(snapshot, user);
+    if (!flags) return;
+    given = vouched = flags;
+    return take(flags);
+  }
+
+  function drop(): void {
+    retire(given);
+    known = given = vouched = undefined;
   }
 
   function claim(): void {
-    if (slot) remember(slot, user, known);
+    if (slot) remember(slot, user, vouched);
   }
 
   function release(): void {
@@ -92,14 +118,20 @@ export function createFlagsClient<V = RegisteredFlags>(
     for (const resolve of waiters.splice(0)) resolve();
   }
 
-  function failed(error: Error): Partial<State> {
+  function failed(error: Failure): Partial<State> {
     release();
-    return { loading: false, stale: !!known, error };
+    if (error.status === 401 || error.status === 403) {
+      drop();
+      if (slot && recall(slot, user)) claim();
+    }
+    return { flags: merged(), loading: false, stale: !!known, error };
   }
 
   /** The request goes on past the deadline, so a slow network still gets its flags. */
   function wait(): Promise<void> {
-    if (!waiters.length) deadline = setTimeout(() => update(failed(timedOut())), timeout);
+    if (!waiters.length) {
+      deadline = setTimeout(() => update(failed(timedOut())), Math.min(timeout, LONGEST));
+    }
     return new Promise((resolve) => waiters.push(resolve));
   }
 
@@ -111,7 +143,7 @@ export function createFlagsClient<V = RegisteredFlags>(
 
   function plan(connection: State['connection'], delay: number, change?: Partial<State>): void {
     halt();
-    if (running && !page?.hidden && delay) timer = setTimeout(ask, delay);
+    if (running && !page?.hidden && delay > 0 && delay <= LONGEST) timer = setTimeout(ask, delay);
     update({ ...change, connection: running ? (page?.hidden ? 'paused' : connection) : 'idle' });
   }
 
@@ -126,6 +158,7 @@ export function createFlagsClient<V = RegisteredFlags>(
     const wantsStream = stream && running && !page?.hidden;
     const retry = (error?: Error): void => {
       if (signal.aborted) return;
+      isFirstAnswer = false;
       const delay = Math.min(FIRST_RETRY * 2 ** failures++, LAST_RETRY);
       plan(error ? 'retrying' : 'connecting', delay, error && failed(error));
     };
@@ -137,10 +170,14 @@ export function createFlagsClient<V = RegisteredFlags>(
     heard();
     request(options, wantsStream, signal, heard, (snapshot, isStream) => {
       if (signal.aborted) return;
-      const change = take(snapshot);
+      const change = take(snapshot.flags);
       failures = 0;
-      // If another tab has signed someone else in, this answer may be theirs.
-      if (slot && recall(slot, user)) claim();
+      // A record in another name means that another tab has signed someone else in.
+      if (isFirstAnswer && slot && recall(slot, user)) {
+        vouched = known;
+        claim();
+      }
+      isFirstAnswer = false;
       release();
       if (isStream) update({ ...change, connection: 'live' });
       // A handler with no room for a stream answers once, and is asked again later.
@@ -158,7 +195,10 @@ export function createFlagsClient<V = RegisteredFlags>(
   function begin(): void {
     claim();
     planFirst();
-    if (running && (state.loading || state.stale || state.error)) refresh();
+    const isCurrent = !(state.loading || state.stale || state.error);
+    if (isCurrent) isFirstAnswer = false;
+    // A `refresh()` that was under way has just lost its request.
+    if (waiters.length || (running && !isCurrent)) refresh();
   }
 
   function wake({ type }: Event): void {
@@ -182,12 +222,12 @@ export function createFlagsClient<V = RegisteredFlags>(
     Promise.resolve(exposure).then(options.onExposure).catch(console.error);
   }
 
-  update({ ...(options.snapshot ? take(options.snapshot) : blank()), connection: 'idle' });
+  update({ ...(adopt(options.snapshot) ?? blank()), connection: 'idle' });
   const serverState = state;
   if (state.loading) update(restore() ?? {});
 
   const client: FlagsClient<FlagValues> = {
-    ...createReads(() => state, expose),
+    ...createReads((key) => look(key), expose),
     refresh,
     getState: () => state,
     getServerState: () => serverState,
@@ -217,17 +257,24 @@ export function createFlagsClient<V = RegisteredFlags>(
     },
 
     setUser(next, snapshot) {
-      if (next !== user) {
+      // With no name, nothing says that this is still the same person.
+      const isAnother = !next || next !== user;
+      if (isAnother) {
         user = next;
-        known = undefined;
+        drop();
+        isFirstAnswer = true;
         overrides.clear();
         exposed.clear();
-      } else if (!snapshot) {
-        return;
       }
+      let change: Partial<State> | undefined;
+      // A malformed snapshot must not keep the last user's flags in place.
+      tell(() => {
+        change = adopt(snapshot);
+      });
+      if (!change && !isAnother) return;
       halt();
-      if (snapshot) release();
-      update((snapshot ? take(snapshot) : restore()) ?? blank());
+      if (change && state.loading) release();
+      update(change ?? restore() ?? blank());
       begin();
     },
 

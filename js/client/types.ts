@@ -30,13 +30,13 @@ export interface ClientExposure {
 export interface ClientOptions {
   /** Where `createFlagsHandler` answers. Without it the client only holds the snapshot. */
   url?: string | undefined;
-  /** The flags to start from. */
+  /** The flags to start from. In a browser they serve only the first `user` who takes them. */
   snapshot?: Snapshot | undefined;
   /** Names whose flags these are, so that a change of user drops them. It is never sent. */
   user?: string | null | undefined;
   /** Has changes pushed instead of asking for them. Default false. */
   stream?: boolean | undefined;
-  /** 0 for never. Default 30000. */
+  /** 0 or `Infinity` for never. Default 30000. */
   refreshInterval?: number | undefined;
   /** Refreshes when the page regains focus or the network. Default true. */
   refreshOnFocus?: boolean | undefined;
@@ -58,8 +58,8 @@ export interface ClientState<V = RegisteredFlags> extends Snapshot, FlagReads<V>
   readonly loading: boolean;
   /** The flags come from storage, or from before a failure. */
   readonly stale: boolean;
-  /** Why the last refresh failed. A success clears it. */
-  readonly error: Error | null;
+  /** Why the last refresh failed, with the HTTP `status` of a refusal. A success clears it. */
+  readonly error: (Error & { readonly status?: number }) | null;
   readonly connection: 'idle' | 'connecting' | 'live' | 'polling' | 'retrying' | 'paused';
 }
 
@@ -89,7 +89,7 @@ export type ValueOr<Value, T> = unknown extends Value
 /** The reads of the server's `UserFlags`. */
 export interface FlagReads<V = RegisteredFlags> {
   isOn(key: FlagKey<V>): boolean;
-  /** An unknown flag is off, with reason `NOT_FOUND`, or `LOADING` while the client is. */
+  /** An unknown flag is off, with reason `NOT_FOUND`; with no flags, `LOADING` or `ERROR`. */
   getFlag(key: FlagKey<V>): FlagResult;
   /** The fallback serves a flag that is loading, unknown, failed, or of another JSON type. */
   getValue<K extends FlagKey<V>, T extends V[K]>(key: K, fallback: T): ValueOr<V[K], T>;
@@ -108,7 +108,7 @@ export interface FlagsClient<V = RegisteredFlags> extends FlagReads<V> {
   stop(): void;
   /** Asks the server now. Settles with its answer, a failure or the `timeout`. */
   refresh(): Promise<void>;
-  /** Another user drops all flags and overrides at once, then takes `snapshot` or loads anew. */
+  /** Another user, or none, drops all flags and overrides, then takes `snapshot` or loads anew. */
   setUser(user: string | null | undefined, snapshot?: Snapshot): void;
   /** Forces a flag in this page, or with `null` stops doing so. */
   setOverride<K extends FlagKey<V>>(key: K, result: Partial<FlagResult<V[K]>> | null): void;

@@ -52,8 +52,10 @@ export const flagsPlugin = {
     const flags = shallowReactive({ refresh, setOverride, setUser }) as Flags;
     const latest = shallowRef(getState());
     const sync = (): void => {
-      latest.value = getState();
-      for (const [name, value] of Object.entries(latest.value)) {
+      // Not read from `latest`: an effect that calls `setUser` would run again at each answer.
+      const state = getState();
+      latest.value = state;
+      for (const [name, value] of Object.entries(state)) {
         const members = flags as unknown as Record<string, unknown>;
         if (typeof value !== 'function') members[name] = value;
         // A read looks up the state at each call, so it stays reactive when it is destructured.

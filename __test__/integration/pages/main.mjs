@@ -13,8 +13,8 @@ let root;
 
 function render(props) {
   const app = createElement(App, {
-    ...props,
     snapshot: client.readSnapshot(),
+    ...props,
     onExposure: ({ value }) => exposures.push(value),
   });
   if (root || !container.firstChild) {

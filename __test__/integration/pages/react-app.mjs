@@ -14,6 +14,14 @@ function Status() {
   return h('p', { id: 'status' }, error?.message ?? connection);
 }
 
+function Refresher({ token }) {
+  const { refresh } = useFlags();
+  useEffect(() => {
+    if (token) refresh();
+  }, [refresh, token]);
+  return null;
+}
+
 /** Its code arrives when the test says so. */
 const Late = lazy(async () => {
   await new Promise((resolve) => {
@@ -22,16 +30,17 @@ const Late = lazy(async () => {
   return { default: Name };
 });
 
-export function App({ hasLate, ...options }) {
+export function App({ hasLate, token, ...options }) {
   const late = globalThis.document ? Late : Name;
   return h(
     StrictMode,
     null,
     h(
       FlagsProvider,
-      { url: '/flags', ...options },
+      { url: '/flags', headers: token && { authorization: token }, ...options },
       h(Name),
       h(Status),
+      h(Refresher, { token }),
       h(Feature, { flag: 'name' }, h('hr')),
       hasLate && h(Suspense, null, h(late, { id: 'late' })),
     ),
