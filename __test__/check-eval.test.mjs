@@ -1,5 +1,6 @@
 // `halyard check` and `halyard eval`.
 import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { scratch } from './support/files.mjs';
@@ -59,6 +60,18 @@ staging       off    false           DEFAULT
   assert.deepEqual(run('eval', 'flags.json', '--user', user), { status: 0, stdout, stderr: '' });
 });
 
+test('eval keeps its columns with a long key or value, and shows one flag in full', (t) => {
+  const long = 'x'.repeat(60);
+  const run = project(t, { 'f.json': { short: 1, text: long, [long]: true } });
+  const [head, ...lines] = run('eval', 'f.json').stdout.split('\n', 4);
+  assert.deepEqual(
+    lines.map((line) => line.slice(head.indexOf('REASON'))),
+    ['STATIC', 'STATIC', 'STATIC'],
+  );
+  assert.match(lines.join(), /"x{38}… /);
+  assert.match(run('eval', 'f.json', 'text').stdout, /"x{60}"/);
+});
+
 test('eval --json prints one flag, in an environment', (t) => {
   const run = project(t)('eval', 'flags.json', 'staging', '--json', '--environment', 'staging');
   const on = { enabled: true, value: true, payload: null, reason: 'TARGETING_MATCH' };
@@ -105,4 +118,9 @@ test('--help describes all commands, or one', () => {
   assert.match(halyard(['--help']).stdout, /halyard check FILE.*halyard eval FILE/s);
   const { status, stdout } = halyard(['eval', '-h']);
   assert.deepEqual([status, stdout.includes('--user'), stdout.includes('check')], [0, true, false]);
+});
+
+test("--version prints the package's version", (t) => {
+  const { version } = createRequire(import.meta.url)('halyard-flags/package.json');
+  assert.deepEqual(project(t)('--version'), { status: 0, stdout: `${version}\n`, stderr: '' });
 });

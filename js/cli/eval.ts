@@ -35,10 +35,16 @@ function why({ result, rule, bucket, unmetRequirement }: FlagExplanation): strin
   return parts.filter(Boolean).join(', ');
 }
 
+/** One long value would push the columns after it off the screen. */
+function shorten(text: string): string {
+  const characters = [...text];
+  return characters.length > 40 ? `${characters.slice(0, 39).join('')}…` : text;
+}
+
 function table(rows: string[][]): string {
   const width = (at: number): number =>
     rows.reduce((most, row) => Math.max(most, row[at]?.length ?? 0), 0);
-  const widths = rows[0]?.map((_, at) => Math.min(width(at), 40)) ?? [];
+  const widths = rows[0]?.map((_, at) => width(at)) ?? [];
   const line = (row: string[]): string =>
     row.map((cell, at) => cell.padEnd(widths[at] ?? 0)).join('  ');
   return rows.map((row) => line(row).trimEnd()).join('\n');
@@ -74,10 +80,11 @@ export const evaluate: Command = {
     } else {
       const rows = flags.map(([name, explanation]) => {
         const { enabled, value, variant = '', reason = '' } = explanation.result ?? {};
+        const json = JSON.stringify(value ?? null);
         return [
           name,
           enabled ? 'on' : 'off',
-          JSON.stringify(value),
+          key === undefined ? shorten(json) : json,
           variant,
           reason,
           why(explanation),

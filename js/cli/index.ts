@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { check } from './check';
 import { type Command, UsageError } from './command';
 import { evaluate } from './eval';
@@ -10,12 +12,18 @@ const commands = new Map<string, Command>([
   ['serve', serve],
 ]);
 
-const help = [...commands.values()].map((command) => command.help).join('\n\n');
+const help = [...[...commands.values()].map((command) => command.help), 'halyard --version'].join(
+  '\n\n',
+);
 
 async function main([name = '', ...args]: string[]): Promise<number> {
   const command = commands.get(name);
   if ([name, ...args].some((arg) => arg === '--help' || arg === '-h') || name === 'help') {
     console.log(command?.help ?? help);
+    return 0;
+  }
+  if (name === '--version' || name === '-v') {
+    console.log(JSON.parse(readFileSync(join(__dirname, '../package.json'), 'utf8')).version);
     return 0;
   }
   try {
