@@ -32,7 +32,7 @@ const { outputFiles } = await build({
 async function startSite(t) {
   const rules = ['user-1', 'user-2'].map((userId) => ({ match: { userId }, value: userId }));
   const manager = manage(t, { flags: { name: { defaultValue: false, rules } } });
-  const site = { manager, user: 'user-1', requests: 0, open: 0, statuses: [] };
+  const site = { manager, user: 'user-1', requests: 0, open: 0, statuses: [], tokens: [] };
   async function user() {
     await site.held;
     return { userId: site.user };
@@ -44,6 +44,7 @@ async function startSite(t) {
   app.get('/main.js', (_, response) => response.type('js').send(outputFiles[0].text));
   app.get('/flags', (request, response) => {
     site.requests++;
+    site.tokens.push(request.headers.authorization);
     site.open++;
     response.on('close', () => {
       site.open--;
@@ -114,6 +115,54 @@ test('in Chromium', async (t) => {
     release();
     await page.shows('user-2');
     assert.deepEqual([await page.shown(), page.complaints], [['user-1', 'none', 'user-2'], []]);
+  });
+
+  await t.test(
+    "a provider or app made anew gets nothing from the last user's snapshot",
+    async (t) => {
+      const { site, page } = await visit(t, '/rendered', { key: 1, user: 'user-1' });
+      await page.waitForFunction(() => window.mounted);
+      const release = site.hold();
+      site.user = 'user-2';
+      await page.evaluate(() => render({ key: 2, user: 'user-2', persist: true }));
+      await page.shows('none');
+      assert.doesNotMatch(await page.evaluate(() => localStorage['halyard:/flags']), /user-1/);
+      release();
+      await page.shows('user-2');
+      assert.deepEqual([await page.shown(), page.complaints], [['user-1', 'none', 'user-2'], []]);
+
+      await page.reload();
+      const inVue = (user) => {
+        const options = { user, snapshot: client.readSnapshot() };
+        const app = vue.createApp({}).use(flagsVue.flagsPlugin, options);
+        return app.config.globalProperties.$flags.getValue('name', 'none');
+      };
+      assert.equal(await page.evaluate(inVue, 'user-2'), 'user-2');
+      assert.equal(await page.evaluate(inVue, 'user-1'), 'none');
+    },
+  );
+
+  await t.test("React: a snapshot that only repeated the last is still its user's", async (t) => {
+    const { site, page } = await visit(t, '/rendered', { user: 'user-1' });
+    await page.waitForFunction(() => window.mounted);
+    await page.evaluate(() => {
+      window.copy = structuredClone(client.readSnapshot());
+      render({ user: 'user-1', snapshot: copy, token: 'one' });
+    });
+    await until(() => site.requests > 0);
+    site.hold();
+    await page.evaluate(() => render({ key: 2, user: 'user-2', snapshot: copy }));
+    await page.shows('none');
+  });
+
+  await t.test("React: a child's effect refreshes at mount, and with new headers", async (t) => {
+    const { site, page } = await visit(t, '/rendered');
+    site.manager.setOverride('name', { value: 'flipped' });
+    await page.evaluate(() => render({ token: 'one', refreshInterval: 0 }));
+    await page.shows('flipped');
+    await page.evaluate(() => render({ token: 'two', refreshInterval: 0 }));
+    await until(() => site.requests > 1);
+    assert.deepEqual(site.tokens, ['one', 'two']);
   });
 
   await t.test(
@@ -278,6 +327,57 @@ test('in Chromium', async (t) => {
     await page.click('button:has-text("user-2")');
     await page.shows('user-2', 'h2');
     assert.deepEqual(page.complaints, []);
+  });
+
+  await t.test('the demo shows a broken file, fits a phone and follows a sign-in', async (t) => {
+    const [demo, page] = [await startExample(t, 'demo'), await openPage(t, browser)];
+    await page.setViewportSize({ width: 390, height: 800 });
+    await page.goto(demo.url);
+    const cut = (cells) => cells.map((cell) => cell.scrollWidth > cell.clientWidth);
+    assert.deepEqual(await page.locator('#flags th').evaluateAll(cut), Array(5).fill(false));
+    for (const [spoil, problem] of [
+      [() => save(demo.file, '{'), 'not valid JSON'],
+      [() => demo.edit({ 'dark-mode': { rules: [] } }), 'dark-mode'],
+    ]) {
+      spoil();
+      await page.shows(problem, '#problem');
+      demo.edit({});
+      await page.locator('#problem').waitFor({ state: 'hidden' });
+    }
+
+    await page.shows('live', '#connection');
+    await page.signIn(demo.url, 'user-2');
+    await page.evaluate(() => {
+      for (const value of [true, false]) {
+        Object.defineProperty(document, 'hidden', { value, configurable: true });
+        document.dispatchEvent(new Event('visibilitychange'));
+      }
+    });
+    await page.shows('Flags of user-2', 'h2');
+  });
+
+  await t.test("the development server's page: a killed flag, a visitor, the focus", async (t) => {
+    const half = { defaultValue: false, rules: [{ percentage: 50, value: true }] };
+    const killed = { defaultValue: true, enabled: false };
+    const [server, page] = [
+      await startServe(t, { half, killed, limit: 1 }),
+      await openPage(t, browser),
+    ];
+    await page.goto(server.url);
+    const row = (key) => page.locator('tr', { hasText: key });
+    await row('killed').getByText('Turn on').click();
+    await row('killed').getByText('Overridden here').waitFor();
+    assert.equal(await row('killed').locator('.state').textContent(), 'on');
+    await page.getByLabel('Anonymous id').fill('visitor-1');
+    await row('half')
+      .getByText(/bucket \d/)
+      .waitFor();
+
+    await row('limit').getByRole('textbox').pressSequentially('1');
+    server.edit({ added: true });
+    await row('added').waitFor();
+    await page.keyboard.type('2');
+    assert.equal(await row('limit').getByRole('textbox').inputValue(), '12');
   });
 
   await t.test("the development server's page explains and overrides", async (t) => {

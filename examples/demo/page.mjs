@@ -21,7 +21,8 @@ ${data}
   <h1>Halyard <span>demo</span></h1>
   <form method="post">Signed in as ${choices.join('')}</form>
 </header>
-<main>
+<p id="problem" class="card" role="alert" hidden></p>
+<main data-user="${user.userId}">
   <div id="product">${product(state)}</div>
   <aside>
     <section class="card">

@@ -28,9 +28,17 @@ function userOf(request) {
 const manager = createServerFlagsManager({ clientId: 'demo', apiUrl: flagServer, staleTime: 500 });
 const flags = createFlagsHandler(manager, {
   keys: ['announcement', 'dark-mode', 'max-upload-mb', 'new-chart', 'upgrade-button'],
-  user: (_, request) => userOf(request),
+  user(_, request) {
+    const user = userOf(request);
+    // A page names its user, who is no longer the cookie's after a sign-in in another tab.
+    const expected = request.get('x-expected-user') ?? user.userId;
+    return expected === user.userId ? user : new Response(null, { status: 403 });
+  },
   streamInterval: 100,
 });
+
+// The development server hides a broken file behind its last good rules, so the demo looks itself.
+const watcher = createServerFlagsManager({ flagsFile: file, onError() {} });
 
 const app = express();
 app.get('/', async (request, response) => {
@@ -48,6 +56,7 @@ app.post('/sign-in/:id', (request, response) => {
 });
 app.get('/api/flags', toNodeHandler(flags));
 app.get('/api/stats', (_, response) => response.json(manager.stats()));
+app.get('/api/problem', (_, response) => response.json(watcher.getLastError()?.message ?? ''));
 app.get('/halyard-client.mjs', (_, response) => {
   response.sendFile(fileURLToPath(import.meta.resolve('halyard-flags/client')), {
     dotfiles: 'allow',

@@ -48,7 +48,10 @@ function createRow(key) {
     // A flag that is text stays text, even if what was typed looks like a number.
     const given =
       typeof now === 'string' && !/^(".*"|false|null)$/.test(typed) ? typed : parse(typed, typed);
-    call('PUT', path, { value: form.value.disabled ? !now : given }).then(refresh, refresh);
+    call('PUT', path, { value: form.value.disabled ? !row.flag.enabled : given }).then(
+      refresh,
+      refresh,
+    );
     form.reset();
   };
   return row;
@@ -78,7 +81,7 @@ function showRow(flag) {
   write($('.extra', row), extra.filter(Boolean).join('\n'));
   write($('.reason', row), REASONS[flag.reason] ?? flag.reason);
   write($('.why', row), why.filter(Boolean).join(' · '));
-  write(form.force, isSwitch ? `Turn ${flag.value ? 'off' : 'on'}` : 'Set');
+  write(form.force, isSwitch ? `Turn ${flag.enabled ? 'off' : 'on'}` : 'Set');
   form.value.disabled = isSwitch;
   form.undo.hidden = flag.reason !== 'OVERRIDE';
   return row;
@@ -88,7 +91,10 @@ function show({ file, environment = '', problems, flags }) {
   const shown = flags.map(showRow);
   const body = $('#flags');
   if (shown.length !== body.rows.length || shown.some((row, at) => body.rows[at] !== row)) {
+    // A row that is moved loses the focus.
+    const focused = document.activeElement;
     body.replaceChildren(...shown);
+    focused?.focus({ preventScroll: true });
   }
   $('#user').environment.placeholder = environment;
   write($('#status'), `${file} · ${flags.length} flag${flags.length === 1 ? '' : 's'}`);
