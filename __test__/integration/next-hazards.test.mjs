@@ -32,15 +32,15 @@ const APP = {
     import { flags, report } from './flags';
     export const proxy = flags.proxy(async (request) => {
       const { nextUrl } = request;
-      if (nextUrl.pathname === '/cookie') {
+      if (nextUrl.pathname === '/renewed') {
         request.cookies.set('session', 'renewed');
-        return NextResponse.next({ request });
+        return NextResponse.rewrite(new URL('/cookie', nextUrl), { request });
       }
       if (nextUrl.pathname === '/proxy') return new Response(await report());
       const headers = { 'x-visitor': (await flags.user()).anonymousId };
       return NextResponse.rewrite(new URL('/cookie', nextUrl), { headers });
     });
-    export const config = { matcher: ['/proxy', '/rewritten', '/cookie'] };`,
+    export const config = { matcher: ['/proxy', '/rewritten', '/renewed'] };`,
   'app/cookie/route.js': "export const GET = ({ headers }) => new Response(headers.get('cookie'));",
   'app/layout.jsx': 'export default ({ children }) => <html><body>{children}</body></html>;',
   'app/page.jsx': `
@@ -110,7 +110,7 @@ test('Next.js', async (t) => {
       });
 
       await t.test('a proxy that sets a cookie of its own keeps the ids', async () => {
-        assert.match(await (await fetch(`${url}/cookie`)).text(), /did=anon_.*session=renewed/);
+        assert.match(await (await fetch(`${url}/renewed`)).text(), /did=anon_.*session=renewed/);
       });
 
       await t.test('the platform is kept waiting for background work', async () => {
