@@ -58,7 +58,8 @@ export class EncodedUser {
 /*
  * A getter or a toJSON may itself read a flag, and that read needs the buffer while ours is half
  * written. So a write that finds another under way first copies the buffer to `displaced`, and the
- * interrupted one puts it back before it writes again. The usual read pays one comparison for this.
+ * interrupted one puts it back before it writes again. So `resume` stands between any code of the
+ * application's and the next write.
  */
 const progress: { writers: number; displaced: Uint8Array | undefined } = {
   writers: 0,
@@ -132,16 +133,22 @@ function writeUser(user: unknown, start: number): number {
   if (progress.writers > MAX_NESTED_READS)
     throw invalid("the user's getters read flags without end");
   const fields = user as Record<string, unknown>;
-  const { userId } = fields;
+  const userId = idText(fields.userId, 'userId');
   // A forgotten `await` must not read as the user with no fields.
-  if (userId === undefined && (typeof fields.then === 'function' || Array.isArray(user))) {
+  if (userId === '' && (typeof fields.then === 'function' || Array.isArray(user))) {
     throw invalid('a user is an object, not a promise or an array');
   }
-  let at = writeId(userId, start, 'userId');
-  at = writeId(fields.email, at, 'email');
-  at = writeId(fields.organizationId, at, 'organizationId');
-  at = writeId(fields.teamId, at, 'teamId');
-  at = writeId(fields.anonymousId, at, 'anonymousId');
+  const email = idText(fields.email, 'email');
+  const organizationId = idText(fields.organizationId, 'organizationId');
+  const teamId = idText(fields.teamId, 'teamId');
+  const anonymousId = idText(fields.anonymousId, 'anonymousId');
+  resume();
+  let at = writeId(userId, start);
+  at = writeId(email, at);
+  at = writeId(organizationId, at);
+  at = writeId(teamId, at);
+  at = writeId(anonymousId, at);
+
   const given = fields.properties ?? fields.customAttributes;
   if (given === undefined || given === null) return at;
   const properties = typeof given === 'object' ? toJson(given, 'properties') : given;
@@ -151,16 +158,20 @@ function writeUser(user: unknown, start: number): number {
   return writeEntries(properties, at, 1);
 }
 
-function writeId(id: unknown, at: number, name: string): number {
-  if (typeof id === 'string') return writeText(id, at);
-  if (id !== undefined && id !== null) return writeText(idText(id, name), at);
-  resume();
+/** Most ids are absent, and this is small enough for V8 to inline. */
+function writeId(id: string, at: number): number {
+  if (id !== '') return writeText(id, at);
   buffer[at] = 0;
   buffer[at + 1] = 0;
   return at + 2;
 }
 
 function idText(id: unknown, name: string): string {
+  if (id === undefined || id === null) return '';
+  return typeof id === 'string' ? id : otherIdText(id, name);
+}
+
+function otherIdText(id: unknown, name: string): string {
   // A database's id type, such as ObjectId, says with toJSON what its text is.
   const plain = typeof id === 'object' && id !== null ? toJson(id, name) : id;
   if (typeof plain === 'string' || typeof plain === 'bigint' || Number.isFinite(plain)) {
@@ -170,19 +181,26 @@ function idText(id: unknown, name: string): string {
 }
 
 function writeText(text: string, at: number): number {
-  resume();
   if (at > LIMIT) throw TOO_LARGE;
   const length = text.length;
   if (length > SHORT_TEXT) return writeLongText(text, at);
   let bits = 0;
-  for (let i = 0; i < length; i++) {
+  let i = 0;
+  for (; i + 3 < length; i += 4) {
+    const a = text.charCodeAt(i);
+    const b = text.charCodeAt(i + 1);
+    const c = text.charCodeAt(i + 2);
+    const d = text.charCodeAt(i + 3);
+    bits |= a | b | c | d;
+    numbers.setInt32(at + 2 + i, a | (b << 8) | (c << 16) | (d << 24), true);
+  }
+  for (; i < length; i++) {
     const unit = text.charCodeAt(i);
     bits |= unit;
     buffer[at + 2 + i] = unit;
   }
   if (bits > 0x7f) return writeLongText(text, at);
-  buffer[at] = length;
-  buffer[at + 1] = 0;
+  numbers.setUint16(at, length, true);
   return at + 2 + length;
 }
 
@@ -222,14 +240,12 @@ function writeEntries(object: object, start: number, depth: number): number {
   for (const name in object) {
     if (!owns.call(object, name)) continue;
     const given = (object as Record<string, unknown>)[name];
-    if (typeof given === 'string') {
-      at = writeText(name, at);
-      buffer[at] = TEXT;
-      at = writeText(given, at + 1);
-      continue;
-    }
-    const value = simplify(given, name);
-    if (value !== undefined) at = writeValue(value, writeText(name, at), depth);
+    const value = typeof given === 'string' ? given : simplify(given, name);
+    if (value === undefined) continue;
+    resume();
+    at = writeText(name, at);
+    buffer[at] = TEXT;
+    at = typeof value === 'string' ? writeText(value, at + 1) : writeValue(value, at, depth);
   }
   return at;
 }

@@ -51,6 +51,7 @@ export interface Host {
   crashed(answer: Answer): void;
 }
 
+const registers = new Int32Array(native.registers);
 const TICKET = 1;
 const STILL_LOADING = 2;
 
@@ -82,12 +83,15 @@ export class Engine implements Listener {
   read(end: number, canWait: 0 | 1): Answer | Waiter {
     // A getter of the user may have closed this engine, and another may have its handle.
     if (this.closed !== undefined) return this.closed;
-    let code: number;
+    registers[0] = this.#handle;
+    registers[1] = end;
+    registers[2] = canWait;
     try {
-      code = native.read(this.#handle, (end << 1) | canWait);
+      native.read();
     } catch (panic) {
       return this.#crash(panic);
     }
+    const code = registers[2];
     return ((code & 7) === 0 && this.#answers[code >>> 3]) || this.#decode(code);
   }
 

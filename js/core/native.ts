@@ -41,7 +41,9 @@ interface Native {
 
   create(port: number, token: number, config: string, end: number, replaces?: number): number;
   close(handle: number): void;
-  read(handle: number, call: number): number;
+  /** The operands and the answer of `read`; see src/node/read.rs. */
+  readonly registers: ArrayBuffer;
+  read(): void;
   command(handle: number, command: string, end: number): string;
   wake(handle: number): string | null;
   report(handle: number): string | null;

@@ -80,16 +80,13 @@ impl Manager {
         keys.dedup();
 
         for key in keys {
-            let ours = match rules.evaluate(
-                key.as_bytes(),
-                user.user(),
-                environment.as_deref(),
-                &mut (),
-            ) {
-                Verdict::Result(at) => rules.results().get(at as usize),
-                Verdict::NotFound => Some(&not_found),
-                Verdict::Unlisted | Verdict::Remote => None,
-            };
+            let ours =
+                match rules.evaluate(key.as_bytes(), &user.user(), environment.as_deref(), &mut ())
+                {
+                    Verdict::Result(at) => rules.results().get(at as usize),
+                    Verdict::NotFound => Some(&not_found),
+                    Verdict::Unlisted | Verdict::Remote => None,
+                };
             let agrees = match (ours, theirs.get(&key)) {
                 (None, _) => {
                     self.audit.suspects.remove(&key);

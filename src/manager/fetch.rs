@@ -153,7 +153,7 @@ impl Manager {
             let cached = self.cache.peek(user, key.as_bytes());
             cached.is_none_or(|c| c.stamp.freshness(&self.settings, now) != Freshness::Fresh)
                 && !self.flights.of_user(user).any(|(_, f)| f.current && f.covers(Some(key)))
-                && self.evaluate(key.as_bytes(), flight.user.user(), &mut ()).is_none()
+                && self.evaluate(key.as_bytes(), &flight.user.user(), &mut ()).is_none()
         };
         let keys: Vec<_> = self.settings.prefetch.iter().filter(needed).cloned().collect();
         let Some(flight) = self.flights.get_mut(id).filter(|_| !keys.is_empty()) else { return };

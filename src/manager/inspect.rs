@@ -43,7 +43,7 @@ impl Manager {
 
     pub fn explain(&self, key: &Key, user: &UserKey, now: Time) -> Explanation {
         let mut trace = Trace::default();
-        let local = self.evaluate(key.as_bytes(), user.user(), &mut trace);
+        let local = self.evaluate(key.as_bytes(), &user.user(), &mut trace);
         let local = local.zip(self.local.rules.as_ref()).map(|(r, rules)| (r, rules.at, "rules"));
         let found = local.or_else(|| {
             let cached = self.cache.peek(user.bytes(), key.as_bytes())?;

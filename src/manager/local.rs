@@ -56,7 +56,7 @@ impl Manager {
         let bytes =
             if read.user.is_empty() { self.cache.default_user().bytes() } else { read.user };
         let Some(user) = User::parse(bytes) else { return Some(Answer::Ready(self.refuse_user())) };
-        let result = self.evaluate(read.key, user, &mut ())?;
+        let result = self.evaluate(read.key, &user, &mut ())?;
         if self.plan.service.is_some() {
             self.audit.saw(bytes);
         }
@@ -123,7 +123,7 @@ impl Manager {
     pub(super) fn evaluate(
         &self,
         key: &[u8],
-        user: User,
+        user: &User,
         observer: &mut impl Observer,
     ) -> Option<ResultRef> {
         let rules = self.local.rules.as_ref().filter(|_| !self.audit.distrusts(key))?;
@@ -137,7 +137,7 @@ impl Manager {
 
     pub(super) fn local_view(&self, user: &UserKey) -> Option<View> {
         let (keys, user) = (self.local.rules.as_ref()?.set.keys().clone(), user.user());
-        let result = |key: &Key| self.evaluate(key.as_bytes(), user, &mut ());
+        let result = |key: &Key| self.evaluate(key.as_bytes(), &user, &mut ());
         let results = keys.iter().map(|key| result(key).unwrap_or(ResultRef::NOT_FOUND)).collect();
         Some(View { keys, results, rest: ResultRef::NOT_FOUND })
     }
@@ -147,7 +147,7 @@ impl Manager {
         let Some(rules) = &self.local.rules else { return view };
         let mut flags: IndexMap<_, _> = view.keys.iter().cloned().zip(view.results).collect();
         for key in rules.set.keys().iter() {
-            let settled = self.evaluate(key.as_bytes(), user.user(), &mut ());
+            let settled = self.evaluate(key.as_bytes(), &user.user(), &mut ());
             flags.extend(settled.map(|result| (key.clone(), result)));
         }
         View::of(flags.into_iter().collect(), view.rest)

@@ -264,7 +264,7 @@ impl Manager {
 
     fn settle_locally(&mut self, user: &UserKey, key: Option<Key>) -> Settlement {
         let settled = match &key {
-            Some(key) => self.evaluate(key.as_bytes(), user.user(), &mut ()).map(Settlement::Flag),
+            Some(key) => self.evaluate(key.as_bytes(), &user.user(), &mut ()).map(Settlement::Flag),
             None => self.local_view(user).map(Settlement::View),
         };
         settled.unwrap_or_else(|| {

@@ -102,7 +102,7 @@ impl Manager {
     ) -> Option<ResultRef> {
         let cached = self.cache.peek(user.bytes(), key.as_bytes());
         let cached = cached.and_then(|cached| cached.serve(&self.settings, now));
-        cached.or(spare).or_else(|| self.evaluate(key.as_bytes(), user.user(), &mut ()))
+        cached.or(spare).or_else(|| self.evaluate(key.as_bytes(), &user.user(), &mut ()))
     }
 
     /// What is known of a user's flags, with `unknown` for every other.

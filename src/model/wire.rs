@@ -33,7 +33,7 @@ pub struct Items<'a>(&'a [u8]);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Entries<'a>(pub(super) &'a [u8]);
 
-#[inline]
+#[inline(always)]
 pub(super) fn take_block<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
     let (length, rest) = bytes.split_first_chunk()?;
     let (block, rest) = rest.split_at_checked(usize::from(u16::from_le_bytes(*length)))?;
@@ -41,7 +41,7 @@ pub(super) fn take_block<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
     Some(block)
 }
 
-#[inline]
+#[inline(always)]
 fn take_value<'a>(bytes: &mut &'a [u8]) -> Option<Value<'a>> {
     let (tag, mut rest) = bytes.split_first()?;
     let value = match tag {
@@ -72,7 +72,7 @@ impl<'a> Iterator for Items<'a> {
 impl<'a> Iterator for Entries<'a> {
     type Item = (&'a [u8], Value<'a>);
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         let mut rest = self.0;
         let entry = (take_block(&mut rest)?, take_value(&mut rest)?);

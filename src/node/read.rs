@@ -1,8 +1,11 @@
-//! The read of one flag. It is bound by hand: what `#[napi]` wraps around a call, to guard
-//! borrows that this one never makes, costs a tenth of the whole read.
+//! The read of one flag, bound by hand.
+//!
+//! Its operands and its answer pass through three shared integers. Taking two arguments and
+//! returning a number through napi, with what `#[napi]` wraps around a call, would be a third of
+//! the native work.
 
 use std::panic::catch_unwind;
-use std::ptr::null_mut;
+use std::ptr::{null, null_mut};
 
 use napi::bindgen_prelude::Object;
 use napi::{Env, JsValue, Result, check_status, sys};
@@ -12,16 +15,24 @@ use super::manager::{Entry, parse, with};
 use crate::io::clock;
 use crate::manager::{Answer, Mode};
 
-/// Reads the flag that the buffer names. `call` is the buffer's end, doubled, plus one if the
-/// caller can wait: each argument costs a call into Node.
-///
-/// The answer's low bit says that background work began. The next two are its kind: 0 a result,
-/// 1 a ticket, 2 still loading. The rest is the result's reference or the ticket.
+/// The front sets these, and calls `read()`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+struct Registers {
+    handle: u32,
+    /// Where the key and the user end in the port's buffer.
+    end: u32,
+    /// Before the call, whether the caller can wait. After it, the answer: its low bit says that
+    /// background work began; the next two are its kind (0 a result, 1 a ticket, 2 still loading);
+    /// the rest is the result's reference or the ticket.
+    word: u32,
+}
+
 #[inline]
-fn read(handle: u32, call: u32) -> Result<u32> {
+fn read(Registers { handle, end, word }: Registers) -> Result<u32> {
     with(handle, |Entry { driver, buffer, .. }| {
-        let (mode, now) = (if call & 1 == 1 { Mode::Await } else { Mode::Now }, clock::now());
-        let answer = match driver.manager.read(parse(buffer, call >> 1)?, mode, now) {
+        let (mode, now) = (if word == 1 { Mode::Await } else { Mode::Now }, clock::now());
+        let answer = match driver.manager.read(parse(buffer, end)?, mode, now) {
             Answer::Ready(result) => result.0 << 3,
             Answer::Waiting(ticket) => ticket << 3 | 1 << 1,
             Answer::Loading => 2 << 1,
@@ -37,48 +48,52 @@ unsafe extern "C" fn callback(
     env: sys::napi_env,
     info: sys::napi_callback_info,
 ) -> sys::napi_value {
-    let (mut arguments, mut count) = ([null_mut(); 2], 2);
-    // An argument that is no number leaves a handle that does not exist.
-    let (mut handle, mut call, mut answer) = (u32::MAX, 0, null_mut());
-    // SAFETY: `env` and `info` are this call's, and each pointer is to a local of the size given.
+    let mut data = null_mut();
+    // SAFETY: `env` and `info` are this call's. The function's data is its registers, which live
+    // as long as the environment, and no JavaScript runs before this returns.
     unsafe {
-        sys::napi_get_cb_info(
-            env,
-            info,
-            &mut count,
-            arguments.as_mut_ptr(),
-            null_mut(),
-            null_mut(),
-        );
-        sys::napi_get_value_uint32(env, arguments[0], &mut handle);
-        sys::napi_get_value_uint32(env, arguments[1], &mut call);
-        match catch_unwind(|| read(handle, call).ok()) {
-            Ok(Some(code)) => sys::napi_create_uint32(env, code, &mut answer),
-            _ => sys::napi_throw_error(env, std::ptr::null(), c"a read panicked".as_ptr()),
-        };
+        sys::napi_get_cb_info(env, info, null_mut(), null_mut(), null_mut(), &mut data);
+        let registers = data.cast::<Registers>();
+        let operands = *registers;
+        match catch_unwind(|| read(operands).ok()) {
+            Ok(Some(answer)) => (*registers).word = answer,
+            _ => _ = sys::napi_throw_error(env, null(), c"a read panicked".as_ptr()),
+        }
     }
-    answer
+    null_mut()
 }
 
+/// Exports `read`, and its `registers` as an `ArrayBuffer`.
 #[napi(module_exports)]
 pub fn export_read(exports: Object, env: Env) -> Result<()> {
-    let (name, mut function) = (c"read", null_mut());
-    let length = name.count_bytes() as isize;
-    // SAFETY: `env` and `exports` belong to this call, and `name` is static.
+    let (env, exports, name) = (env.raw(), exports.raw(), c"read");
+    let (mut data, mut registers, mut reference, mut function) =
+        (null_mut(), null_mut(), null_mut(), null_mut());
+    // SAFETY: `env` and `exports` belong to this call, and the names are static. The reference
+    // keeps the buffer, whose allocation is aligned for integers, until the environment ends.
     unsafe {
+        check_status!(sys::napi_create_arraybuffer(
+            env,
+            size_of::<Registers>(),
+            &mut data,
+            &mut registers
+        ))?;
+        check_status!(sys::napi_create_reference(env, registers, 1, &mut reference))?;
+        check_status!(sys::napi_set_named_property(
+            env,
+            exports,
+            c"registers".as_ptr(),
+            registers
+        ))?;
+        let length = name.count_bytes() as isize;
         check_status!(sys::napi_create_function(
-            env.raw(),
+            env,
             name.as_ptr(),
             length,
             Some(callback),
-            null_mut(),
+            data,
             &mut function
         ))?;
-        check_status!(sys::napi_set_named_property(
-            env.raw(),
-            exports.raw(),
-            name.as_ptr(),
-            function
-        ))
+        check_status!(sys::napi_set_named_property(env, exports, name.as_ptr(), function))
     }
 }

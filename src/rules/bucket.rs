@@ -26,7 +26,7 @@ impl Bucketing {
     /// `None` when the user has nothing to be bucketed by.
     #[inline]
     pub fn bucket(&self, context: &Context) -> Option<u32> {
-        let user = &context.user;
+        let user = context.user;
         match self {
             Self::Murmur { prefix, by } => {
                 let id = match by.as_ref().and_then(|by| by.of(context)) {

@@ -1,12 +1,13 @@
 //! One test of one attribute of a user.
 
-use ahash::HashSet;
+use ahash::{HashSet, RandomState};
+use indexmap::IndexSet;
 use serde_json::Value as Json;
 
 use crate::model::{Field, User, Value};
 
 pub struct Context<'a> {
-    pub user: User<'a>,
+    pub user: &'a User<'a>,
     pub environment: Option<&'a str>,
 }
 
@@ -22,7 +23,7 @@ impl Attribute {
         Self::Property(name.as_bytes().into())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn of<'a>(&self, context: &Context<'a>) -> Option<Value<'a>> {
         match self {
             Self::Field(field) => context.user.field(*field).map(Value::Text),
@@ -56,12 +57,12 @@ pub enum Affix {
 pub enum Test {
     Exists,
     In(Set),
+    NotIn(Set),
     /// Passes for any of the texts.
     Text(Affix, Vec<Box<[u8]>>),
-    /// An array with one of these among its items, or text that passes the inner test.
-    HasItemOr(Set, Box<Test>),
+    /// Text with this in it, or an array with this among its items.
+    Has(Box<[u8]>),
     Compare(fn(&f64, &f64) -> bool, f64),
-    Not(Box<Test>),
 }
 
 #[derive(Debug)]
@@ -74,38 +75,59 @@ pub struct Condition {
 }
 
 impl Condition {
-    #[inline]
+    #[inline(always)]
     pub fn holds(&self, context: &Context) -> bool {
         let passed = match (self.view, self.attribute.of(context)) {
-            (View::Present | View::NonEmptyText, None | Some(Value::Null)) => false,
-            (View::Present | View::Raw, Some(value)) => self.test.passes(value),
-            (View::Raw, None) => matches!(&self.test, Test::In(set) if set.absent),
-            (View::Text, None) => self.test.passes(Value::Text(b"undefined")),
-            (View::Text, Some(value)) => self.test.passes(Value::Text(&value.to_js_string())),
-            (View::NonEmptyText, Some(value)) => {
-                let text = value.to_js_string();
-                !text.is_empty() && self.test.passes(Value::Text(&text))
-            }
+            (View::Present, None | Some(Value::Null)) => false,
+            (View::Present, Some(value)) => self.test.passes(value),
+            (_, value) => self.passes_in_other_view(value),
         };
         passed != self.negated
+    }
+
+    #[inline(never)]
+    fn passes_in_other_view(&self, value: Option<Value>) -> bool {
+        let text = match (self.view, value) {
+            (View::Present | View::Raw, Some(value)) => return self.test.passes(value),
+            (View::Present | View::Raw, None) => {
+                return matches!(&self.test, Test::In(set) if set.absent);
+            }
+            (View::NonEmptyText, None | Some(Value::Null)) => return false,
+            (View::Text, None) => b"undefined".into(),
+            (_, Some(value)) => value.to_js_string(),
+        };
+        (matches!(self.view, View::Text) || !text.is_empty())
+            && self.test.passes(Value::Text(&text))
     }
 }
 
 impl Test {
+    #[inline(always)]
     fn passes(&self, value: Value) -> bool {
         match (self, value) {
             (Self::Exists, _) => true,
             (Self::In(set), _) => set.contains(value),
-            (Self::Not(test), _) => !test.passes(value),
+            (Self::NotIn(set), _) => !set.contains(value),
             (Self::Compare(holds, bound), Value::Number(number)) => holds(&number, bound),
-            (Self::HasItemOr(set, _), Value::Array(mut items)) => items.any(|v| set.contains(v)),
-            (Self::HasItemOr(_, test), _) => test.passes(value),
-            (Self::Text(affix, parts), Value::Text(text)) => parts.iter().any(|part| match affix {
-                Affix::Contains => memchr::memmem::find(text, part).is_some(),
-                Affix::StartsWith => text.starts_with(part),
-                Affix::EndsWith => text.ends_with(part),
-            }),
-            (Self::Compare(..) | Self::Text(..), _) => false,
+            (Self::Has(part), Value::Array(mut items)) => {
+                items.any(|item| item == Value::Text(part))
+            }
+            (Self::Has(part), Value::Text(text)) => Affix::Contains.of(text, part),
+            (Self::Text(affix, parts), Value::Text(text)) => {
+                parts.iter().any(|part| affix.of(text, part))
+            }
+            (Self::Compare(..) | Self::Has(_) | Self::Text(..), _) => false,
+        }
+    }
+}
+
+impl Affix {
+    #[inline]
+    fn of(self, text: &[u8], part: &[u8]) -> bool {
+        match self {
+            Self::Contains => memchr::memmem::find(text, part).is_some(),
+            Self::StartsWith => text.starts_with(part),
+            Self::EndsWith => text.ends_with(part),
         }
     }
 }
@@ -113,7 +135,8 @@ impl Test {
 /// Scalars under strict equality. A look-up costs the same at any size.
 #[derive(Debug, Default)]
 pub struct Set {
-    texts: HashSet<Box<[u8]>>,
+    /// An `IndexSet`, so that the usual few can be compared without hashing.
+    texts: IndexSet<Box<[u8]>, RandomState>,
     numbers: HashSet<u64>,
     booleans: [bool; 2],
     null: bool,
@@ -126,8 +149,10 @@ impl Set {
         Self { absent: true, ..Self::default() }
     }
 
+    #[inline]
     fn contains(&self, value: Value) -> bool {
         match value {
+            Value::Text(text) if self.texts.len() <= 4 => self.texts.iter().any(|t| **t == *text),
             Value::Text(text) => self.texts.contains(text),
             Value::Number(number) => self.numbers.contains(&bits(number)),
             Value::Bool(flag) => self.booleans[usize::from(flag)],

@@ -61,7 +61,7 @@ impl RuleSet {
     pub fn evaluate(
         &self,
         key: &[u8],
-        user: User,
+        user: &User,
         environment: Option<&str>,
         observer: &mut impl Observer,
     ) -> Verdict {
@@ -72,52 +72,65 @@ impl RuleSet {
             Body::Broken(result) => Verdict::Result(*result),
             Body::Rules(definition) => {
                 let context = Context { user, environment };
-                let served = self.serve(definition, &context, &mut Memo::default(), observer);
-                Verdict::Result(served.result)
+                if !definition.requires.is_empty()
+                    && let Some(unmet) = self.unmet(definition, &context, &mut Memo::default())
+                {
+                    observer.unmet(unmet);
+                    return Verdict::Result(definition.fallback.result);
+                }
+                Verdict::Result(definition.serve(&context, observer).result)
             }
         }
     }
 
-    #[inline]
-    fn serve(
-        &self,
-        definition: &Definition,
+    /// The first required flag that is off. Compiling has refused cycles and long chains, which
+    /// bounds this recursion.
+    fn unmet<'a>(
+        &'a self,
+        definition: &'a Definition,
         context: &Context,
         memo: &mut Memo,
-        observer: &mut impl Observer,
-    ) -> Served {
-        for required in &definition.requires {
-            if !required.as_ref().is_ok_and(|&at| self.is_on(at, context, memo)) {
-                observer.unmet(required.as_ref().map_or_else(|key| key, |&at| &self.flags[at].key));
-                return definition.fallback;
-            }
-        }
-        for rule in &definition.rules {
-            if let Some(served) = rule.apply(context, observer) {
-                observer.matched(&rule.place);
-                return served;
-            }
-        }
-        definition.fallback
+    ) -> Option<&'a Key> {
+        definition.requires.iter().find_map(|required| match required {
+            Ok(at) => (!self.is_on(*at, context, memo)).then(|| &self.flags[*at].key),
+            Err(missing) => Some(missing),
+        })
     }
 
-    /// Compiling has refused cycles and long chains, which bounds this recursion.
     fn is_on(&self, at: usize, context: &Context, memo: &mut Memo) -> bool {
         if let Some(&on) = memo.get(&at) {
             return on;
         }
         let Body::Rules(definition) = &self.flags[at].body else { return false };
-        let on = self.serve(definition, context, memo, &mut ()).enabled;
-        memo.insert(at, on);
-        on
+        let served = match self.unmet(definition, context, memo) {
+            Some(_) => definition.fallback,
+            None => definition.serve(context, &mut ()),
+        };
+        memo.insert(at, served.enabled);
+        served.enabled
+    }
+}
+
+impl Definition {
+    #[inline(always)]
+    fn serve(&self, context: &Context, observer: &mut impl Observer) -> Served {
+        for rule in &self.rules {
+            if let Some(served) = rule.apply(context, observer) {
+                observer.matched(&rule.place);
+                return served;
+            }
+        }
+        self.fallback
     }
 }
 
 impl Rule {
-    #[inline]
+    #[inline(always)]
     fn apply(&self, context: &Context, observer: &mut impl Observer) -> Option<Served> {
-        if !self.conditions.iter().all(|condition| condition.holds(context)) {
-            return None;
+        for condition in &self.conditions {
+            if !condition.holds(context) {
+                return None;
+            }
         }
         let mut draw = |bucketing: &Bucketing| {
             let bucket = bucketing.bucket(context)?;

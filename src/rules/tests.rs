@@ -10,7 +10,7 @@ fn load(text: &str, previous: Option<&RuleSet>) -> RuleSet {
 }
 
 fn read(rules: &RuleSet, key: &str, id: &str) -> Json {
-    match rules.evaluate(key.as_bytes(), UserKey::with_id(id).user(), None, &mut ()) {
+    match rules.evaluate(key.as_bytes(), &UserKey::with_id(id).user(), None, &mut ()) {
         Verdict::Result(at) => serde_json::from_str(rules.results()[at as usize].json()).unwrap(),
         other => panic!("{other:?}"),
     }
@@ -45,7 +45,7 @@ fn buckets_are_even() {
         for _ in 0..50_000 {
             let (user, mut trace) =
                 (UserKey::with_id(&random.u64(..).to_string()), Trace::default());
-            rules.evaluate(b"f", user.user(), None, &mut trace);
+            rules.evaluate(b"f", &user.user(), None, &mut trace);
             counts[trace.bucket.unwrap() as usize] += 1.0;
         }
         let chi_square: f64 = counts.iter().map(|count| (count - 500.0).powi(2) / 500.0).sum();

@@ -233,8 +233,8 @@ impl RuleWire {
         }
     }
 
-    fn members(&self) -> Option<Test> {
-        Some(Test::In(self.values.as_ref()?.iter().collect()))
+    fn members(&self) -> Option<Set> {
+        Some(self.values.as_ref()?.iter().collect())
     }
 
     fn equality(&self) -> Test {
@@ -257,8 +257,8 @@ impl RuleWire {
     fn field_test(&self) -> Option<Test> {
         match &*self.operator {
             "equals" => Some(self.equality()),
-            "in" => self.members(),
-            "not_in" => Some(Test::Not(self.members()?.into())),
+            "in" => self.members().map(Test::In),
+            "not_in" => self.members().map(Test::NotIn),
             _ => self.text_test(),
         }
     }
@@ -266,7 +266,7 @@ impl RuleWire {
     fn property_test(&self) -> Option<(View, Test, bool)> {
         Some(match &*self.operator {
             "equals" => (View::Raw, self.equality(), false),
-            "in" | "not_in" => (View::Raw, self.members()?, self.operator == "not_in"),
+            "in" | "not_in" => (View::Raw, Test::In(self.members()?), self.operator == "not_in"),
             "contains" => (View::Text, self.text_test()?, false),
             "exists" | "not_exists" => (View::Present, Test::Exists, self.operator != "exists"),
             _ => return None,

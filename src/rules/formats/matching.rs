@@ -53,10 +53,7 @@ fn tests(node: &Node, attribute: &Attribute) -> Parsed<Vec<(Test, bool)>> {
 fn operator(entry: &ObjectProp, attribute: &Attribute) -> Parsed<(Test, bool)> {
     let (name, node) = (entry.name.as_str(), &entry.value);
     let members = || set(syntax::list(node, &format!("{name:?} to be a list"))?, attribute);
-    let affix = |affix| {
-        let text = syntax::text(node, &format!("{name:?} to be a text"))?;
-        Ok(Test::Text(affix, vec![text.as_bytes().into()]))
-    };
+    let text = || Ok(syntax::text(node, &format!("{name:?} to be a text"))?.as_bytes().into());
     let compare = |holds| match attribute {
         Attribute::Property(_) => {
             Ok(Test::Compare(holds, syntax::number(node, &format!("{name:?} to be a number"))?))
@@ -65,13 +62,10 @@ fn operator(entry: &ObjectProp, attribute: &Attribute) -> Parsed<(Test, bool)> {
     };
     let test = match name {
         "in" => Test::In(members()?),
-        "notIn" => Test::Not(Test::In(members()?).into()),
-        "contains" => {
-            let text = affix(Affix::Contains)?;
-            Test::HasItemOr(set(std::slice::from_ref(node), attribute)?, text.into())
-        }
-        "startsWith" => affix(Affix::StartsWith)?,
-        "endsWith" => affix(Affix::EndsWith)?,
+        "notIn" => Test::NotIn(members()?),
+        "contains" => Test::Has(text()?),
+        "startsWith" => Test::Text(Affix::StartsWith, vec![text()?]),
+        "endsWith" => Test::Text(Affix::EndsWith, vec![text()?]),
         "gt" => compare(f64::gt)?,
         "gte" => compare(f64::ge)?,
         "lt" => compare(f64::lt)?,
