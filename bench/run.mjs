@@ -8,7 +8,7 @@ import { root, run } from '../scripts/run.mjs';
 import { percentile } from './measure.mjs';
 import { workloads } from './workloads/index.mjs';
 
-const PROCESSES = 3;
+const PROCESSES = 5;
 const bench = join(root, 'bench');
 const peersFolder = join(bench, 'peers');
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(workloads);

@@ -30,48 +30,49 @@ export const cold = {
 };
 
 /** Sends a request for each person over 16 connections, and gives the milliseconds. */
-async function load(sockets, path, crowd, expected) {
+async function load(sockets, crowd) {
   let next = 0;
   const began = performance.now();
   const lane = async (socket) => {
     while (next < crowd.length) {
       const { id } = crowd[next++];
-      socket.write(`GET ${path} HTTP/1.1\r\nhost: bench\r\nx-user: ${id}\r\n\r\n`);
+      socket.write(`GET / HTTP/1.1\r\nhost: bench\r\nx-user: ${id}\r\n\r\n`);
       const [reply] = await once(socket, 'data');
-      if (!reply.endsWith(JSON.stringify(expected(id)))) throw new Error(`a wrong reply: ${reply}`);
+      if (!reply.endsWith(JSON.stringify(Array(3).fill(isOnFor(id)))))
+        throw new Error(`a wrong reply: ${reply}`);
     }
   };
   await Promise.all(sockets.map(lane));
   return performance.now() - began;
 }
 
-/** The routes take short turns in one server, since the difference is smaller than any drift. */
+/** The apps take short turns in one process, since their difference is smaller than any drift. */
 async function expressRates() {
   const server = fork(fileURLToPath(new URL('../express-app.mjs', import.meta.url)));
-  const [port] = await once(server, 'message');
-  const sockets = Array.from({ length: 16 }, () =>
-    connect(port, '127.0.0.1').setEncoding('latin1'),
-  );
-  const [crowd, three] = [people(1000), (on) => [on, on, on]];
+  const [ports] = await once(server, 'message');
+  const open = (port) =>
+    Array.from({ length: 16 }, () => connect(port, '127.0.0.1').setEncoding('latin1'));
+  const apps = Object.entries(ports).map(([name, port]) => [name, open(port)]);
+  const [crowd, turns] = [people(1000), 8];
   return rounds(async () => {
-    const spent = { none: 0, middleware: 0, manager: 0 };
-    for (let turn = 0; turn < 24; turn++) {
-      const routes = Object.keys(spent);
-      for (const route of [...routes.slice(turn % 3), ...routes.slice(0, turn % 3)]) {
-        spent[route] += await load(sockets, `/${route}`, crowd, (id) => three(isOnFor(id)));
-      }
+    const spent = {};
+    for (let turn = 0; turn < turns; turn++) {
+      apps.push(apps.shift());
+      for (const [name, sockets] of apps)
+        spent[name] = (spent[name] ?? 0) + (await load(sockets, crowd));
     }
-    const share = (route) => (100 * spent.none) / spent[route];
-    return { none: 24e6 / spent.none, middleware: share('middleware'), manager: share('manager') };
+    const shares = apps.map(([name]) => [name, (100 * spent.none) / spent[name]]);
+    return { ...Object.fromEntries(shares), rate: (turns * crowd.length * 1000) / spent.none };
   });
 }
 
 export const express = {
   title: 'Express, with three cached flag reads in each request and with none',
   metrics: {
-    none: ['requests a second with none'],
-    middleware: ['% of that with `req.flags.isEnabled`'],
-    manager: ['% with `manager.getFlag`'],
+    rate: ['requests a second with none'],
+    manager: ['% of that with `manager.getFlag`'],
+    middleware: ['% with `req.flags.isEnabled`'],
+    empty: ['limit: % with a middleware that only sets a property'],
   },
   contenders: { Halyard: expressRates },
 };
