@@ -107,6 +107,7 @@ test('a misspelt definition with no rules is not taken for a constant that is on
     const manager = manage(t, { flags: { bad } });
     assert.match(manager.getLastError()?.message ?? 'no error', /did you mean "defaultValue"/);
     assert.equal(manager.isOn('bad'), false);
+    assert.equal(fitsSchema({ bad }), false);
   }
 });
 

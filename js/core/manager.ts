@@ -2,7 +2,6 @@
 import type * as Public from 'halyard-flags';
 import { Answer, type Defaults, isOn } from './answer';
 import * as check from './checks';
-
 import { capture, EncodedUser, encode, isKey, Refusal, refuseKey } from './encode';
 import { type View, viewOf, type Waiter } from './engine';
 import { shielded } from './errors';
@@ -11,7 +10,7 @@ import type { ResultRef, ViewJson } from './native';
 import { currentScope } from './observer';
 import { DEFAULT_API_URL, lifetimes } from './options';
 import { Session } from './session';
-import { type Lens, propertyName, UserFlags } from './user-flags';
+import { propertyName, UserFlags } from './user-flags';
 
 type User = Public.UserContext;
 type Result = Public.FlagResult;
@@ -102,8 +101,9 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
       }
     }
     const exposed = (key: string, answer: Answer): void => this.#expose(key, subject, answer);
+    const lens = { overrides: this.#overrides, defaults: this.#defaults };
     const view = found instanceof Answer ? viewOf(found) : (found as View);
-    return new UserFlags(view, this.#lens(), this.#exposes ? exposed : undefined);
+    return new UserFlags(view, lens, this.#exposes ? exposed : undefined);
   }
 
   async fetchAllFlags(user?: User, options?: { force?: boolean }): Promise<void> {
@@ -312,10 +312,6 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
   #expose(key: string, subject: EncodedUser | Refusal, answer: Answer): void {
     const { engine, options } = this.#session;
     if (subject instanceof EncodedUser) expose(engine, options, key, subject, answer);
-  }
-
-  #lens(): Lens {
-    return { overrides: this.#overrides, defaults: this.#defaults };
   }
 
   #adjust(): void {

@@ -4,7 +4,7 @@ import { refuseKey } from './encode';
 import type { View } from './engine';
 
 /** What a view is read through. None of it changes afterwards. */
-export interface Lens {
+interface Lens {
   readonly overrides: ReadonlyMap<string, Answer>;
   readonly defaults: Defaults;
 }
