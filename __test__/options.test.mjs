@@ -22,6 +22,7 @@ test('a bad option throws a TypeError that names it and what came', () => {
     ['defaults', [], 'an array'],
     ['defaults', cyclic, 'an object'],
     ['cacheTtl', -1, '-1'],
+    ['cacheTtl', '30s', '"30s"'],
     ['staleTime', '30s', '"30s"'],
     ['staleIfError', NaN, 'NaN'],
     ['maxCacheSize', 1.5, '1.5'],

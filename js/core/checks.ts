@@ -14,7 +14,9 @@ export type Checked<Checks extends Record<string, Check<unknown>>> = {
 function describe(value: unknown, name: string): string {
   if (typeof value === 'string') {
     const mayBeSecret =
-      /^(apiKey|headers|ca|user|redis|proxy)/.test(name) || /[@?]/.test(value) || value.length > 60;
+      /^(apiKey|headers|ca|user|redis|proxy)\b/.test(name) ||
+      /[@?]/.test(value) ||
+      value.length > 60;
     return mayBeSecret && value.trim() ? 'a string that is not one' : JSON.stringify(value);
   }
   if (Array.isArray(value)) return 'an array';
