@@ -8,6 +8,7 @@ import type {
   UserContext,
   UserFlags,
 } from 'halyard-flags';
+import { jsonType } from './core/json';
 import { ensureTrackingIds, type TrackingOptions } from './identity';
 import {
   checkFunction,
@@ -67,10 +68,6 @@ const UNREADABLE: UserContext = {
     throw new Error('the user is unknown');
   },
 };
-
-function jsonType(value: unknown): string {
-  return value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value;
-}
 
 class LazyFlags implements RequestFlags<FlagValues> {
   readonly #manager: ServerFlagsManager;

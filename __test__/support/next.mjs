@@ -1,11 +1,10 @@
 // Building and serving a Next.js app that `installExample` has installed.
-import { once } from 'node:events';
 import { cpSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { scratch } from './files.mjs';
 import { run, startNode, writeFiles } from './package.mjs';
-import { listen, send } from './service.mjs';
+import { freePort, listen, send } from './service.mjs';
 
 const NEXT = 'node_modules/next/dist/bin/next';
 
@@ -25,17 +24,9 @@ export async function buildNext(app, bundler = 'turbopack', env = {}) {
   return stdout + stderr;
 }
 
-/** Next.js takes port 0 for its default. */
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return String(port);
-}
-
 async function serve(t, folder, args, env) {
-  const PORT = await freePort();
+  // Next.js takes port 0 for its default.
+  const PORT = String(await freePort());
   const server = startNode(t, folder, args, { HOSTNAME: '127.0.0.1', PORT, ...env });
   await server.printed(/Ready in/);
   return Object.assign(server, { folder, url: `http://127.0.0.1:${PORT}` });

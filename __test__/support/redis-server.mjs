@@ -1,18 +1,10 @@
 // A real `redis-server` on loopback, which lasts until the test ends.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { promisify } from 'node:util';
 import { tlsFile } from './certificates.mjs';
 import { scratch } from './files.mjs';
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
+import { freePort } from './service.mjs';
 
 function launch(settings) {
   const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value].flat());

@@ -31,6 +31,15 @@ export async function listen(t, server, port = 0) {
   return server.address().port;
 }
 
+/** For a program that cannot take port 0. */
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
 async function parse(request) {
   const url = new URL(request.url, 'http://127.0.0.1');
   const text = Buffer.concat(await request.toArray()).toString();

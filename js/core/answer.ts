@@ -1,5 +1,6 @@
 // A result, with everything that a read may return for it made once.
 import type { FlagErrorCode, FlagResult, FlagState } from 'halyard-flags';
+import { jsonType } from './json';
 
 /** With no `value`, it stands for the caller's default. */
 export type ResultFields = Partial<FlagResult> & { reason: string };
@@ -24,10 +25,6 @@ export function deepFreeze<T>(root: T): T {
 
 export function isOn(value: unknown): boolean {
   return value !== false && value !== null;
-}
-
-function jsonType(value: unknown): string {
-  return value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value;
 }
 
 export class Answer {

@@ -1,6 +1,6 @@
 // One native manager: its handle, its interned results and the promises that wait for it.
 import type { AsyncResource } from 'node:async_hooks';
-import { Answer, LOADING, NOT_FOUND } from './answer';
+import { Answer, DESTROYED, LOADING, NOT_FOUND } from './answer';
 import { type EncodedUser, encode } from './encode';
 import {
   construct,
@@ -66,7 +66,7 @@ export class Engine implements Listener {
   readonly #waiters = new Map<number, Waiter>();
   #awaited = 0;
   #index: ReadonlyMap<string, number> = new Map();
-  #retiredWith: Answer | undefined;
+  #isRetired = false;
 
   /** @throws {TypeError} if native code refuses an option. */
   constructor(config: string, user: EncodedUser, host: Host, replaces?: Engine) {
@@ -184,7 +184,7 @@ export class Engine implements Listener {
     }
     for (const id of report.released) this.#answers.fill(undefined, 2 * id, 2 * id + 2);
     this.#host.hear(report, scopes);
-    if (this.#retiredWith) this.retire(this.#retiredWith);
+    if (this.#isRetired) this.retire();
   }
 
   #settle(ticket: number, settlement: Answer | View | null): void {
@@ -196,9 +196,9 @@ export class Engine implements Listener {
   }
 
   /** Closes as soon as nobody waits for it. */
-  retire(answer: Answer): void {
-    this.#retiredWith = answer;
-    if (this.#awaited === 0) this.close(answer);
+  retire(): void {
+    this.#isRetired = true;
+    if (this.#awaited === 0) this.close(DESTROYED);
   }
 
   /** Cancels everything, and gives `answer` to all who wait. */

@@ -94,7 +94,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
       const { engine } = this.#session;
       const outcome = engine.command<number | ViewJson>('readAll', encode('', subject) as number);
       if (typeof outcome === 'number') {
-        found = await this.#scoped(engine.waiter(outcome)).promise;
+        found = await this.#session.join(engine.waiter(outcome));
       } else {
         found = outcome ? engine.view(outcome) : engine.closed;
         if (this.#session.options.waitUntil) engine.sync();
@@ -286,22 +286,17 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
     };
     const outcome = this.#read(key, subject, 1);
     if (!(outcome instanceof Answer))
-      return (this.#scoped(outcome).promise as Promise<Answer>).then(exposed);
+      return (this.#session.join(outcome) as Promise<Answer>).then(exposed);
     exposed(outcome);
     return outcome.promise;
   }
 
   /** The promise of a read that waits. Identical reads get the same one. */
   #share(waiter: Waiter, key: string): Promise<Result> {
-    waiter.result ??= this.#scoped(waiter).promise.then((answer) => {
+    waiter.result ??= this.#session.join(waiter).then((answer) => {
       return (answer as Answer).forKey(key, this.#defaults).result;
     });
     return waiter.result as Promise<Result>;
-  }
-
-  #scoped(waiter: Waiter): Waiter {
-    waiter.scope ??= this.#session.observer.scope && currentScope();
-    return waiter;
   }
 
   /** The user of this call, fixed now. */

@@ -3,7 +3,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { FlagsFailure } from 'halyard-flags';
 import { type Answer, DESTROYED, DISABLED, PENDING } from './answer';
 import { capture, type EncodedUser, encode } from './encode';
-import { Engine, type Host } from './engine';
+import { Engine, type Host, type Waiter } from './engine';
 import { shielded } from './errors';
 import type { Report } from './native';
 import { currentScope, Observer } from './observer';
@@ -60,6 +60,12 @@ export class Session implements Host {
     return this.#wait(this.#init);
   }
 
+  /** A waiter's promise. Its first caller's async context serves the callbacks of a failure. */
+  join(waiter: Waiter): Waiter['promise'] {
+    waiter.scope ??= this.observer.scope && currentScope();
+    return waiter.promise;
+  }
+
   /** Runs a command that answers with a ticket, and waits for that. */
   run(command: string | object, key = '', user?: unknown): Promise<void> {
     const { engine } = this;
@@ -88,7 +94,7 @@ export class Session implements Host {
       this.observer = new Observer(options);
     }
     if (isNew) {
-      oldEngine.retire(DESTROYED);
+      oldEngine.retire();
       this.#retired = [...this.#retired, oldEngine].filter((engine) => !engine.closed);
     } else {
       this.#engine.command({ configure: settings(options) }, encode('', this.user) as number);
@@ -171,8 +177,6 @@ export class Session implements Host {
 
   #wait(ticket: number | null | undefined, engine = this.#engine): Promise<void> {
     if (typeof ticket !== 'number') return SETTLED;
-    const waiter = engine.waiter(ticket);
-    waiter.scope ??= this.observer.scope && currentScope();
-    return waiter.promise.then(() => {});
+    return this.join(engine.waiter(ticket)).then(() => {});
   }
 }

@@ -8,6 +8,7 @@ import type {
 import type { Snapshot } from 'halyard-flags/client';
 import * as check from '../core/checks.js';
 import { shielded } from '../core/errors.js';
+import { bigintAsText } from '../core/json.js';
 import { tagged } from './etag.js';
 import { openStream } from './stream.js';
 
@@ -73,9 +74,8 @@ function withoutMessage(result: FlagResult): FlagResult {
 function copy(user: User): User {
   if (!check.isRecord(user)) return user;
   const { userId, email, organizationId, teamId, anonymousId, properties, customAttributes } = user;
-  const bigints = (_: string, value: unknown): unknown =>
-    typeof value === 'bigint' ? `${value}` : value;
-  const attributes = JSON.parse(JSON.stringify({ properties, customAttributes }, bigints));
+
+  const attributes = JSON.parse(JSON.stringify({ properties, customAttributes }, bigintAsText));
   return { userId, email, organizationId, teamId, anonymousId, ...attributes };
 }
 

@@ -9,16 +9,14 @@ const MAX_CONCURRENT_REQUESTS: usize = 8;
 impl Queue {
     pub fn poll_timeout(&self, now: Time) -> Option<Millis> {
         let pause = Some(self.backoff.left(now)).filter(|left| *left > 0 && !self.ready.is_empty());
-        let parcel = self.alarms.first().map(|(at, _)| *at);
-        [parcel, self.next_deadline(), pause.map(|left| now.mono + left)]
+        [self.alarms.next(), self.next_deadline(), pause.map(|left| now.mono + left)]
             .into_iter()
             .flatten()
             .min()
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
-        while let Some(&(_, id)) = self.alarms.first().filter(|(at, _)| *at <= now.mono) {
-            self.set_alarm(id, None);
+        while let Some(id) = self.alarms.take_due(now) {
             if self.parcels.get(&id).is_some_and(|parcel| parcel.is_sent) {
                 self.land(id, Err(Failure::timeout(self.settings.request_timeout).into()), now);
             } else {
@@ -63,7 +61,7 @@ impl Queue {
             (parcel.is_sent, parcel.attempts) = (true, parcel.attempts.saturating_add(1));
             self.sent += 1;
             self.backoff.sending(id);
-            self.set_alarm(id, Some(now.mono + self.settings.request_timeout));
+            self.alarms.set(id, now.mono + self.settings.request_timeout);
             self.actions.push_back(Action::Send { id, route, body, retry });
         }
     }
@@ -82,7 +80,7 @@ impl Queue {
                 self.recall(id);
                 let rest = 25 << attempts.min(5);
                 let rest = self.random.u64(rest / 2..=rest);
-                self.set_alarm(id, Some(now.mono + rest));
+                self.alarms.set(id, now.mono + rest);
                 self.report.delayed.push(self.last_problem.insert(rejection.into()).clone());
             }
             Err(rejection) => {
@@ -105,7 +103,7 @@ impl Queue {
     /// Removes a parcel: delivered, or lost to `problem`.
     pub(super) fn finish(&mut self, id: WorkId, problem: Option<&Problem>) {
         self.recall(id);
-        self.set_alarm(id, None);
+        self.alarms.clear(id);
         let Some(parcel) = self.parcels.remove(&id) else { return };
         self.pending -= parcel.count;
         parcel.ids.into_iter().for_each(|given| self.dedup.end(given, problem.is_none()));

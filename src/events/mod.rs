@@ -7,12 +7,12 @@ mod dedup;
 mod delivery;
 mod waiters;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use crate::manager::{Backoff, Ticket, WorkId};
+use crate::manager::{Alarms, Backoff, Ticket, WorkId};
 use crate::model::{Failure, Millis, Time};
 use dedup::Dedup;
 use waiters::{Goal, Waiter};
@@ -127,7 +127,6 @@ struct Parcel {
     ids: Vec<String>,
     attempts: u32,
     is_sent: bool,
-    alarm: Option<Millis>,
 }
 
 pub struct Queue {
@@ -137,7 +136,7 @@ pub struct Queue {
     /// The parcel that still takes events.
     open: Option<WorkId>,
     ready: VecDeque<WorkId>,
-    alarms: BTreeSet<(Millis, WorkId)>,
+    alarms: Alarms,
     sent: usize,
     /// Events that are accepted, and neither delivered nor lost.
     pending: usize,
@@ -160,7 +159,7 @@ impl Queue {
             last_id: 0,
             open: None,
             ready: VecDeque::new(),
-            alarms: BTreeSet::new(),
+            alarms: Alarms::default(),
             sent: 0,
             pending: 0,
             backoff: Backoff::default(),
@@ -219,8 +218,8 @@ impl Queue {
 
     /// Waits for every pending event, sending the open parcel within `linger`.
     pub fn flush(&mut self, linger: Millis, timeout: Millis, now: Time) -> Option<Ticket> {
-        match self.open.and_then(|id| Some((id, self.parcels.get(&id)?.alarm?))) {
-            Some((id, due)) if linger > 0 => self.set_alarm(id, Some(due.min(now.mono + linger))),
+        match self.open.and_then(|id| Some((id, self.alarms.get(id)?))) {
+            Some((id, due)) if linger > 0 => self.alarms.set(id, due.min(now.mono + linger)),
             _ => self.seal(),
         }
         self.send_ready(now);
@@ -283,26 +282,17 @@ impl Queue {
     fn open_parcel(&mut self, route: Route, now: Time) {
         self.last_id += 1;
         let (events, ids) = (String::new(), Vec::new());
-        let parcel =
-            Parcel { route, events, count: 0, ids, attempts: 0, is_sent: false, alarm: None };
+        let parcel = Parcel { route, events, count: 0, ids, attempts: 0, is_sent: false };
         self.parcels.insert(self.last_id, parcel);
         self.open = Some(self.last_id);
-        self.set_alarm(self.last_id, Some(now.mono + self.settings.batch_timeout));
+        self.alarms.set(self.last_id, now.mono + self.settings.batch_timeout);
     }
 
     fn seal(&mut self) {
         if let Some(id) = self.open.take() {
-            self.set_alarm(id, None);
+            self.alarms.clear(id);
             self.ready.push_back(id);
         }
-    }
-
-    fn set_alarm(&mut self, id: WorkId, at: Option<Millis>) {
-        let Some(parcel) = self.parcels.get_mut(&id) else { return };
-        if let Some(old) = std::mem::replace(&mut parcel.alarm, at) {
-            self.alarms.remove(&(old, id));
-        }
-        self.alarms.extend(at.map(|at| (at, id)));
     }
 }
 

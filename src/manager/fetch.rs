@@ -117,7 +117,7 @@ impl Manager {
                 0 => self.close_batch(id, now),
                 window => {
                     let wait = window.min(self.settings.timeout);
-                    self.flights.set_alarm(id, Some(now.mono + wait));
+                    self.flights.alarms.set(id, now.mono + wait);
                 }
             }
         }
@@ -142,7 +142,7 @@ impl Manager {
             flight.phase = Phase::Queued;
             self.flights.queue.push_back(id);
         }
-        self.flights.set_alarm(id, Some(now.mono + left));
+        self.flights.alarms.set(id, now.mono + left);
     }
 
     /// Adds the prefetch keys that are neither fresh nor on their way.
@@ -192,13 +192,13 @@ impl Manager {
         flight.phase = Phase::Sent(now);
         self.actions.push_back(Action::Send { id, query: flight.query(), retry });
         self.flights.sent += usize::from(!retry);
-        self.flights.set_alarm(id, Some(now.mono + left));
+        self.flights.alarms.set(id, now.mono + left);
         self.backoff.sending(id);
         self.stats.requests += 1;
     }
 
     pub(super) fn wake_flights(&mut self, now: Time) {
-        while let Some(id) = self.flights.take_due(now) {
+        while let Some(id) = self.flights.alarms.take_due(now) {
             match self.flights.get(id).map(|flight| flight.phase) {
                 Some(Phase::Gathering) => self.close_batch(id, now),
                 Some(Phase::Resting) => match self.backoff.refusal(now).cloned() {

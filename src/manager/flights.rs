@@ -1,13 +1,13 @@
 //! Requests under way. A flight is for exactly one user, from the first read to the last waiter.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 
 use ahash::{HashMap, RandomState};
 use indexmap::IndexMap;
 use smallvec::SmallVec;
 
 use super::flag_set::{Cached, FlagSet};
-use super::{Query, Ticket, WorkId};
+use super::{Alarms, Query, Ticket, WorkId};
 use crate::model::{Key, Millis, Time, UserKey};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,7 +54,6 @@ pub struct Flight {
     pub retried: bool,
     /// Cleared by an invalidation: its waiters get the reply, and nobody else does.
     pub current: bool,
-    alarm: Option<Millis>,
 }
 
 impl Flight {
@@ -70,7 +69,6 @@ impl Flight {
             began: None,
             retried: false,
             current: purpose != Purpose::Audit,
-            alarm: None,
         }
     }
 
@@ -113,7 +111,7 @@ impl Flight {
 pub struct Flights {
     by_id: BTreeMap<WorkId, Box<Flight>>,
     by_user: HashMap<UserKey, SmallVec<[WorkId; 2]>>,
-    alarms: BTreeSet<(Millis, WorkId)>,
+    pub alarms: Alarms,
     /// Those that began in this turn of the event loop.
     pub gathering: Vec<WorkId>,
     /// In order of arrival. It may name flights that have ended.
@@ -129,7 +127,7 @@ impl Flights {
     }
 
     pub fn remove(&mut self, id: WorkId) -> Option<Box<Flight>> {
-        self.set_alarm(id, None);
+        self.alarms.clear(id);
         let flight = self.by_id.remove(&id)?;
         if matches!(flight.phase, Phase::Sent(_) | Phase::Resting) {
             self.sent -= 1;
@@ -170,23 +168,5 @@ impl Flights {
 
     pub fn oldest(&self) -> Option<WorkId> {
         self.by_id.keys().next().copied()
-    }
-
-    pub fn set_alarm(&mut self, id: WorkId, at: Option<Millis>) {
-        let Some(flight) = self.by_id.get_mut(&id) else { return };
-        if let Some(old) = std::mem::replace(&mut flight.alarm, at) {
-            self.alarms.remove(&(old, id));
-        }
-        self.alarms.extend(at.map(|at| (at, id)));
-    }
-
-    pub fn next_alarm(&self) -> Option<Millis> {
-        self.alarms.first().map(|(at, _)| *at)
-    }
-
-    pub fn take_due(&mut self, now: Time) -> Option<WorkId> {
-        let &(_, id) = self.alarms.first().filter(|(at, _)| *at <= now.mono)?;
-        self.set_alarm(id, None);
-        Some(id)
     }
 }

@@ -4,6 +4,7 @@
 //! [`Manager::poll_timeout`] say what the driver must do, and [`Manager::poll_report`] what the
 //! front must learn.
 
+mod alarms;
 mod audit;
 mod backoff;
 mod cache;
@@ -27,6 +28,7 @@ mod work;
 
 use std::collections::VecDeque;
 
+pub use alarms::Alarms;
 pub use backoff::{Backoff, MAX_RETRY_AFTER};
 pub use exposures::Exposures;
 pub use messages::*;
@@ -108,8 +110,12 @@ impl Manager {
 
     /// When, on the monotonic clock, [`Manager::handle_timeout`] has something to do.
     pub fn poll_timeout(&self) -> Option<Millis> {
-        let alarms =
-            [self.flights.next_alarm(), self.next_poll(), self.work.next_alarm(), self.next_init()];
+        let alarms = [
+            self.flights.alarms.next(),
+            self.next_poll(),
+            self.work.next_alarm(),
+            self.next_init(),
+        ];
         alarms.into_iter().flatten().min()
     }
 

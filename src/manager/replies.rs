@@ -39,7 +39,7 @@ impl Manager {
                 let rest = if failure.status.is_some() { self.random.u64(25..75) } else { 0 };
                 if !flight.retried && rest < left && self.backoff.may_retry(&failure, now) {
                     (flight.retried, flight.phase) = (true, Phase::Resting);
-                    self.flights.set_alarm(id, Some(now.mono + rest));
+                    self.flights.alarms.set(id, now.mono + rest);
                 } else {
                     self.backoff.failed(id, &failure, now, &mut self.random);
                     self.fail(id, failure, now);

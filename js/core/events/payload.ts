@@ -1,5 +1,6 @@
 // From what the application gives to the JSON that the collector takes. Rust checks its limits.
 import type { BatchEventInput, CustomEventInput, IdentifyInput } from 'halyard-flags';
+import { bigintAsText } from '../json';
 import type { Options } from './options';
 
 /** The event that middleware is shown: the client's defaults and global properties applied. */
@@ -37,7 +38,7 @@ function stringify(payload: object): string {
     return JSON.stringify(payload);
   } catch {
     // A replacer would slow every event down.
-    return JSON.stringify(payload, (_, value) => (typeof value === 'bigint' ? `${value}` : value));
+    return JSON.stringify(payload, bigintAsText);
   }
 }
 
