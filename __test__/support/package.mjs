@@ -109,7 +109,9 @@ export function startNode(t, cwd, args, env) {
       until(() => {
         const match = pattern.exec(started.output);
         if (match || (child.exitCode ?? child.signalCode) === null) return match;
-        throw new Error(`${args.join(' ')} ended early:\n${started.output}`);
+        throw new Error(
+          `${args.join(' ')} ended early (${child.exitCode ?? child.signalCode}):\n${started.output}`,
+        );
       }, 120_000),
   };
   for (const stream of [child.stdout, child.stderr]) {
