@@ -5,6 +5,7 @@
 //! - [`source`] builds requests and parses replies, one file for each wire protocol.
 //! - [`events`] queues, batches and retries events, with no I/O.
 //! - [`manager`] decides: cache, deduplication, batching, back-off and polling, with no I/O.
+//! - [`pacing`] holds back-off and alarms.
 //! - [`rules`] compiles rule documents and evaluates them.
 //! - [`model`] holds users, results, errors and time.
 
@@ -15,5 +16,6 @@ mod model;
 // napi registers nothing in a test binary, which would leave every function unused.
 #[cfg_attr(test, allow(dead_code))]
 mod node;
+mod pacing;
 mod rules;
 mod source;

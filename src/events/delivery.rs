@@ -1,8 +1,7 @@
 //! Sending parcels, and trying again.
 
 use super::{Action, Problem, Queue, Rejection, Route};
-use crate::manager::WorkId;
-use crate::model::{Failure, Millis, Time};
+use crate::model::{Failure, Millis, Time, WorkId};
 
 const MAX_CONCURRENT_REQUESTS: usize = 8;
 

@@ -12,8 +12,8 @@ use std::collections::{BTreeMap, VecDeque};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use crate::manager::{Alarms, Backoff, Ticket, WorkId};
-use crate::model::{Failure, Millis, Time};
+use crate::model::{Failure, Millis, Ticket, Time, WorkId};
+use crate::pacing::{Alarms, Backoff};
 use dedup::Dedup;
 use waiters::{Goal, Waiter};
 

@@ -3,8 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::{Outcome, Problem, Queue, Rejection};
-use crate::manager::{Ticket, WorkId};
-use crate::model::{Failure, Millis, Time};
+use crate::model::{Failure, Millis, Ticket, Time, WorkId};
 
 pub enum Goal {
     /// These parcels, which stay queued past the deadline.

@@ -1,10 +1,10 @@
 //! Init, refreshes, invalidation and changes of settings.
 
-use super::backoff::ladder;
 use super::flights::{Phase, Purpose};
 use super::setbacks::Setbacks;
 use super::{Manager, Polling, Settings, Stats, Ticket};
 use crate::model::{Key, Millis, Time, UserKey};
+use crate::pacing::retry_delay;
 
 impl Manager {
     /// Loads rules that are missing, and the default user's flags if `autoFetch` or `refresh` says
@@ -35,7 +35,7 @@ impl Manager {
         let user = self.cache.default_user().clone();
         self.report.background |= self.board(&user, None, Purpose::Read, now).is_ok();
         if self.settings.auto_fetch {
-            let wait = ladder(tries, &mut self.random).max(self.backoff.left(now));
+            let wait = retry_delay(tries, &mut self.random).max(self.backoff.left(now));
             self.init_retry = Some((now.mono + wait, tries.saturating_add(1)));
         }
     }
@@ -51,7 +51,7 @@ impl Manager {
         }
         let user = self.cache.default_user().bytes();
         if self.flights.of_user(user).any(|(_, flight)| flight.current && flight.whole) {
-            self.init_retry = Some((now.mono + ladder(0, &mut self.random), tries));
+            self.init_retry = Some((now.mono + retry_delay(0, &mut self.random), tries));
         } else {
             self.fetch_default(tries, now);
         }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::backoff::Backoff;
 use super::polling::Load;
 use super::results::Interned;
 use super::{Answer, Manager, Mode, ResultRef, View, WorkId};
 use crate::model::{Failure, Key, Millis, Read, Time, User, UserKey};
+use crate::pacing::Backoff;
 use crate::rules::{Observer, RuleSet, Verdict};
 
 /// Rules, with every result that they can give already known to the front.

@@ -5,13 +5,8 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use crate::model::{Failure, FlagResult, Key, Millis, UserKey};
+pub use crate::model::{Ticket, WorkId};
 use crate::rules::RuleSet;
-
-/// Names a flight or a load. Later work has a larger id.
-pub type WorkId = u64;
-
-/// Names a promise in the front. Identical reads share one.
-pub type Ticket = u32;
 
 /// An interned result's id, doubled, plus one if it is served past `cacheTtl`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

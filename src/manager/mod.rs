@@ -4,9 +4,7 @@
 //! [`Manager::poll_timeout`] say what the driver must do, and [`Manager::poll_report`] what the
 //! front must learn.
 
-mod alarms;
 mod audit;
-mod backoff;
 mod cache;
 mod control;
 mod exposures;
@@ -28,13 +26,12 @@ mod work;
 
 use std::collections::VecDeque;
 
-pub use alarms::Alarms;
-pub use backoff::{Backoff, MAX_RETRY_AFTER};
 pub use exposures::Exposures;
 pub use messages::*;
 pub use settings::{Plan, Polling, Service, Settings};
 
 use crate::model::{Code, Failure, Millis, Time, UserKey};
+use crate::pacing::{Alarms, Backoff};
 use audit::Audit;
 
 use cache::Cache;

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use ahash::HashMap;
 
-use super::backoff::ladder;
 use super::fetch::overloaded;
 use super::local::Bound;
 use super::{
     Action, Loaded, MAX_WAITING_USERS, Manager, Polling, Settlement, Ticket, View, WorkId,
 };
 use crate::model::{Code, Failure, Key, Millis, Time, UserKey};
+use crate::pacing::retry_delay;
 use crate::rules::{Problem, RuleSet};
 
 /// A file is checked by `stat`, which follows renames and swapped links and needs no thread.
@@ -254,7 +254,7 @@ impl Manager {
             // Jitter only shortens the wait, so that rules are never older than the interval.
             wait = wait.map(|interval| interval - self.random.u64(..=interval / 10));
             if let Some(step) = self.local.failures.checked_sub(1) {
-                let retry = ladder(step, &mut self.random);
+                let retry = retry_delay(step, &mut self.random);
                 let soonest = wait.map_or(retry, |wait| wait.min(retry));
                 wait = Some(soonest.max(self.local.backoff.left(from)));
             }

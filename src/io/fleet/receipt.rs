@@ -10,8 +10,9 @@ use super::entries::{self, Entry, Found, Lease};
 use super::link::{LONG_PATIENCE, Link};
 use super::scripts::Lua;
 use crate::io::runtime::{self, Task};
-use crate::manager::{MAX_RETRY_AFTER, Reply};
+use crate::manager::Reply;
 use crate::model::{Failure, Key};
+use crate::pacing::MAX_RETRY_AFTER;
 
 /// The right to store what a request brings. Dropping it gives back the lease.
 pub struct Receipt {

@@ -2,14 +2,13 @@
 
 use fastrand::Rng;
 
-use super::WorkId;
-use crate::model::{Failure, Millis, Time};
+use crate::model::{Failure, Millis, Time, WorkId};
 
 const FAILURES_BEFORE_PAUSE: u32 = 5;
 pub const MAX_RETRY_AFTER: Millis = 300_000;
 
 /// 1 s doubling to 30 s. Jitter only lengthens a step, and keeps a fleet from moving as one.
-pub fn ladder(step: u32, random: &mut Rng) -> Millis {
+pub fn retry_delay(step: u32, random: &mut Rng) -> Millis {
     let base = (1000 << step.min(5)).min(25_000);
     base + random.u64(..=base / 5)
 }
@@ -75,7 +74,7 @@ impl Backoff {
 
     pub fn failed(&mut self, id: WorkId, failure: &Failure, now: Time, random: &mut Rng) {
         if failure.is_rate_limit() {
-            let length = failure.retry_after.unwrap_or_else(|| ladder(self.failures, random));
+            let length = failure.retry_after.unwrap_or_else(|| retry_delay(self.failures, random));
             self.rate_limited(length, failure, now);
             if failure.retry_after.is_some() {
                 return;
@@ -87,7 +86,7 @@ impl Backoff {
         }
         self.failures = self.failures.saturating_add(1);
         if let Some(step) = self.failures.checked_sub(FAILURES_BEFORE_PAUSE) {
-            self.outage = Some(Pause::new(now, ladder(step, random), failure));
+            self.outage = Some(Pause::new(now, retry_delay(step, random), failure));
         }
     }
 

@@ -2,8 +2,7 @@ use std::collections::BTreeSet;
 
 use fnv::FnvHashMap;
 
-use super::WorkId;
-use crate::model::{Millis, Time};
+use crate::model::{Millis, Time, WorkId};
 
 /// At most one alarm for each piece of work, on the monotonic clock.
 #[derive(Default)]

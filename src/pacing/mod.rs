@@ -1,0 +1,7 @@
+//! When to act and when to hold back. The manager and the event queue both use it.
+
+mod alarms;
+mod backoff;
+
+pub use alarms::Alarms;
+pub use backoff::{Backoff, MAX_RETRY_AFTER, retry_delay};
