@@ -10,8 +10,8 @@ use super::inbox::Bell;
 use super::net::{Exchange, Http, Network};
 use super::tasks::Tasks;
 use crate::events::{Action, Queue, Rejection, Settings};
-use crate::manager::WorkId;
 use crate::model::Time;
+use crate::model::WorkId;
 use crate::source::Collector;
 
 #[derive(Deserialize)]

@@ -6,7 +6,7 @@ use fnv::FnvHashMap;
 
 use super::inbox::{Bell, Inbox};
 use super::runtime::{self, Task};
-use crate::manager::WorkId;
+use crate::model::WorkId;
 use crate::model::{Failure, Millis, Time};
 
 pub struct Tasks<M> {

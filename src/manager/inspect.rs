@@ -2,8 +2,9 @@
 
 use serde::Serialize;
 
-use super::{Manager, ResultRef, Stats, View};
-use crate::model::{Failure, Key, Millis, Time, UserKey};
+use super::known::KnownFlags;
+use super::{Manager, ResultRef, Settings, Stats, View};
+use crate::model::{Failure, Key, Millis, Time, UserKey, WorkId};
 use crate::rules::{Problem, Trace};
 
 #[derive(Debug, Serialize)]
@@ -16,38 +17,67 @@ pub struct Explanation {
 }
 
 impl Manager {
+    pub fn settings(&self) -> &Settings {
+        &self.cx.settings
+    }
+
     pub fn stats(&self) -> Stats {
+        let cache = self.remote.cache();
         Stats {
-            evictions: self.cache.evictions,
-            cache_size: self.cache.len(),
-            in_flight: self.flights.len() + usize::from(self.local.load.is_some()),
-            ..self.stats
+            evictions: self.cx.stats.evictions + cache.evictions(),
+            cache_size: cache.len(),
+            in_flight: self.remote.in_flight() + usize::from(self.local.load_id().is_some()),
+            ..self.cx.stats
         }
     }
 
     pub fn last_error(&self) -> Option<&Failure> {
-        self.error.as_ref().or(self.local.error.as_ref()).or(self.audit.error.as_ref())
+        self.cx.outbox.last_error()
     }
 
     /// Every problem of the rules in force.
     pub fn problems(&self) -> &[Problem] {
-        self.local.rules.as_ref().map_or(&[], |rules| rules.set.problems())
+        self.local.problems()
+    }
+
+    /// The user that a call wrote, or the default one if it wrote none.
+    pub fn user_key(&self, bytes: &[u8]) -> Option<UserKey> {
+        match bytes {
+            [] => Some(self.remote.default_user().clone()),
+            bytes => UserKey::parse(bytes),
+        }
+    }
+
+    /// Every user that an invalidation could concern.
+    pub fn users(&self) -> impl Iterator<Item = &UserKey> {
+        self.remote.users()
+    }
+
+    /// Whether the reply to this request may still be stored, here or in the shared cache.
+    pub fn may_store(&self, id: WorkId) -> bool {
+        self.remote.may_store(id)
+    }
+
+    /// Whether this attempt is the one that the manager waits for.
+    pub fn expects_load(&self, id: WorkId, attempt: u32) -> bool {
+        self.local.expects_load(id, attempt)
     }
 
     /// The default user's flags as they stand, with [`ResultRef::UNKNOWN`] for those not known.
     pub fn memory(&self, now: Time) -> View {
-        let user = self.cache.default_user();
-        let local = self.local_view(user).filter(|_| self.is_self_sufficient());
-        local.unwrap_or_else(|| self.last_good_view(user, None, ResultRef::UNKNOWN, now))
+        let Self { cx, local, remote } = self;
+        let user = remote.default_user();
+        let from_rules = local.view(cx, user).filter(|_| local.is_complete());
+        from_rules.unwrap_or_else(|| remote.memory(cx, local, now))
     }
 
     pub fn explain(&self, key: &Key, user: &UserKey, now: Time) -> Explanation {
+        let Self { cx, local, remote } = self;
         let mut trace = Trace::default();
-        let local = self.evaluate(key.as_bytes(), &user.user(), &mut trace);
-        let local = local.zip(self.local.rules.as_ref()).map(|(r, rules)| (r, rules.at, "rules"));
-        let found = local.or_else(|| {
-            let cached = self.cache.peek(user.bytes(), key.as_bytes())?;
-            Some((cached.serve(&self.settings, now)?, cached.stamp.at, "cache"))
+        let from_rules = local.explain(cx, key, user, &mut trace);
+        let found = from_rules.map(|(result, at)| (result, at, "rules")).or_else(|| {
+            let cached = remote.cache().peek(user.bytes(), key.as_bytes())?;
+            Some((cached.serve(&cx.settings, now)?, cached.stamp.at(), "cache"))
         });
         Explanation {
             result: found.map(|(result, ..)| result),

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::model::{Failure, FlagResult, Key, Millis, UserKey};
-pub use crate::model::{Ticket, WorkId};
+use crate::model::{Failure, FlagResult, Key, Millis, Ticket, UserKey, WorkId};
 use crate::rules::RuleSet;
 
 /// An interned result's id, doubled, plus one if it is served past `cacheTtl`.
@@ -44,6 +43,13 @@ pub struct View {
     pub results: Vec<ResultRef>,
     /// The result of any other key.
     pub rest: ResultRef,
+}
+
+impl View {
+    pub(super) fn of(flags: Vec<(Key, ResultRef)>, rest: ResultRef) -> Self {
+        let (keys, results): (Vec<_>, _) = flags.into_iter().unzip();
+        Self { keys: keys.into(), results, rest }
+    }
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -103,9 +109,9 @@ pub struct Query {
 pub enum Action {
     /// Call `handle_turn_end` once the current turn of the event loop is over.
     EndTurn,
-    /// Ask the fleet's cache; results younger than `fresh_for` need no request. With `lease`,
+    /// Ask the shared cache; results younger than `fresh_for` need no request. With `lease`,
     /// wait for another process that is fetching the same, or else tell the others to wait.
-    Look {
+    Lookup {
         id: WorkId,
         query: Query,
         fresh_for: Millis,
@@ -116,7 +122,7 @@ pub enum Action {
         query: Query,
         retry: bool,
     },
-    /// Load the rules, in place of any earlier attempt. A `forced` load skips the fleet's copy.
+    /// Load the rules, in place of any earlier attempt. A `forced` load skips the shared cache.
     Load {
         id: WorkId,
         attempt: u32,
@@ -126,16 +132,19 @@ pub enum Action {
     Finish(WorkId),
 }
 
+/// Each flag of a reply may fail alone.
+pub type ReplyFlags = Vec<(Key, Result<FlagResult, Failure>)>;
+
 /// A service's answer to a [`Query`]. A flag that it leaves out does not exist.
 #[derive(Debug)]
 pub enum Reply {
-    Flags { flags: Vec<(Key, Result<FlagResult, Failure>)>, etag: Option<String> },
+    Flags { flags: ReplyFlags, etag: Option<String> },
     NotModified,
 }
 
-/// What the fleet's cache holds for a [`Query`], each with its age.
+/// What the shared cache holds for a [`Query`], each with its age.
 #[derive(Debug, Default)]
-pub struct Shared {
+pub struct SharedFlags {
     pub flags: Vec<(Key, FlagResult, Millis)>,
     pub set: Option<(Vec<(Key, FlagResult)>, Millis)>,
     /// What is left of a pause that the service asked of another process.

@@ -2,155 +2,151 @@
 //!
 //! Reads and `handle_*` methods take input and the time. [`Manager::poll_action`] and
 //! [`Manager::poll_timeout`] say what the driver must do, and [`Manager::poll_report`] what the
-//! front must learn.
+//! front must learn. [`Manager`] only routes and reports: [`Local`] and [`Remote`] decide.
 
-mod audit;
 mod cache;
+mod context;
 mod control;
 mod exposures;
-mod fetch;
-mod flag_set;
-mod fleet;
-mod flights;
-mod held;
 mod inspect;
+mod known;
 mod local;
 mod messages;
-mod polling;
-mod reads;
-mod replies;
+mod outbox;
+mod remote;
 mod results;
-mod setbacks;
 mod settings;
 mod work;
 
-use std::collections::VecDeque;
+use std::sync::Arc;
 
 pub use exposures::Exposures;
 pub use messages::*;
-pub use settings::{Plan, Polling, Service, Settings};
+pub use settings::{Capabilities, KeysPerRequest, Polling, Settings};
 
-use crate::model::{Code, Failure, Millis, Time, UserKey};
-use crate::pacing::{Alarms, Backoff};
-use audit::Audit;
-
-use cache::Cache;
-use flights::Flights;
+use crate::model::{Failure, Millis, Read, Time, UserKey, WorkId};
+use crate::rules::RuleSet;
+use context::Context;
 use local::Local;
-use results::Results;
-use setbacks::Setbacks;
-use work::Work;
-
-/// The most users that may wait for the service at once.
-const MAX_WAITING_USERS: usize = 50_000;
+use remote::Remote;
 
 pub struct Manager {
-    plan: Plan,
-    settings: Settings,
-    results: Results,
-    cache: Cache,
-    flights: Flights,
-    setbacks: Setbacks,
-    backoff: Backoff,
-    newest_success: WorkId,
-    /// The last failure of a flight, until one succeeds.
-    error: Option<Failure>,
+    cx: Context,
     local: Local,
-    audit: Audit,
-    work: Work,
-    /// Until `autoFetch` has succeeded: when to try again, and how often that was done.
-    init_retry: Option<(Millis, u32)>,
-    stats: Stats,
-    actions: VecDeque<Action>,
-    report: Report,
-    random: fastrand::Rng,
-    scratch: Vec<u8>,
+    remote: Remote,
 }
 
 impl Manager {
-    pub fn new(plan: Plan, settings: Settings, user: UserKey, seed: u64) -> Self {
+    pub fn new(capabilities: Capabilities, settings: Settings, user: UserKey, seed: u64) -> Self {
         Self {
-            plan,
-            results: Results::default(),
-            cache: Cache::new(settings.max_cache_size, user),
-            settings,
-            flights: Flights::default(),
-            setbacks: Setbacks::default(),
-            backoff: Backoff::default(),
-            newest_success: 0,
-            error: None,
+            remote: Remote::new(&settings, user),
             local: Local::default(),
-            audit: Audit::default(),
-            work: Work::default(),
-            init_retry: None,
-            stats: Stats::default(),
-            actions: VecDeque::new(),
-            report: Report::default(),
-            random: fastrand::Rng::with_seed(seed),
-            scratch: Vec::new(),
+            cx: Context::new(capabilities, settings, seed),
         }
     }
 
-    pub fn settings(&self) -> &Settings {
-        &self.settings
+    #[inline]
+    pub fn read(&mut self, read: Read, mode: Mode, now: Time) -> Answer<ResultRef> {
+        let Self { cx, local, remote } = self;
+        if cx.capabilities.rules.is_some()
+            && let Some(answer) = local.read(cx, read, remote.default_user(), mode, now)
+        {
+            return answer;
+        }
+        remote.read(cx, local, read, mode, now)
     }
 
-    #[inline]
-    pub fn poll_action(&mut self) -> Option<Action> {
-        self.actions.pop_front()
+    pub fn read_all(&mut self, user: &UserKey, now: Time) -> Answer<View> {
+        let Self { cx, local, remote } = self;
+        local.read_all(cx, user, now).unwrap_or_else(|| remote.read_all(cx, local, user, now))
     }
 
-    #[inline]
-    pub fn has_actions(&self) -> bool {
-        !self.actions.is_empty()
+    pub fn handle_turn_end(&mut self, now: Time) {
+        self.remote.handle_turn_end(&mut self.cx, &self.local, now);
+    }
+
+    /// Takes what the shared cache holds. After the `last` such news, the service is asked for
+    /// whatever is still not fresh.
+    pub fn handle_shared(&mut self, id: WorkId, shared: SharedFlags, last: bool, now: Time) {
+        self.remote.handle_shared(&mut self.cx, &self.local, id, shared, last, now);
+    }
+
+    pub fn handle_reply(&mut self, id: WorkId, reply: Result<Reply, Failure>, now: Time) {
+        let Self { cx, local, remote } = self;
+        if let Some((user, flags)) = remote.handle_reply(cx, local, id, reply, now) {
+            local.handle_self_check(cx, &user, &flags);
+        }
+        remote.send_queued(cx, local, now);
+    }
+
+    /// Takes rules from a backup or the shared cache, for when the first load fails.
+    pub fn handle_stored_rules(&mut self, rules: Arc<RuleSet>, age: Millis, now: Time) {
+        self.local.handle_stored_rules(rules, age, now);
+    }
+
+    /// Ends the load under way, or takes rules that were read at construction.
+    pub fn handle_load(&mut self, loaded: Loaded, now: Time) {
+        let Self { cx, local, remote } = self;
+        let has_polled = local.handle_load(cx, loaded, now);
+        if has_polled
+            && remote.can_ask(cx, now)
+            && let Some(user) = local.next_self_check()
+        {
+            remote.start_self_check(cx, &user);
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: Time) {
+        let Self { cx, local, remote } = self;
+        remote.handle_timeout(cx, local, now);
+        local.handle_timeout(cx, now);
+        remote.retry_auto_fetch(cx, local, now);
+        cx.work.handle_timeout(now);
     }
 
     /// When, on the monotonic clock, [`Manager::handle_timeout`] has something to do.
     pub fn poll_timeout(&self) -> Option<Millis> {
-        let alarms = [
-            self.flights.alarms.next(),
-            self.next_poll(),
-            self.work.next_alarm(),
-            self.next_init(),
-        ];
+        let Self { cx, local, remote } = self;
+        let alarms = [remote.poll_timeout(cx), local.poll_timeout(cx), cx.work.poll_timeout()];
         alarms.into_iter().flatten().min()
     }
 
-    pub fn handle_timeout(&mut self, now: Time) {
-        self.wake_flights(now);
-        self.wake_polling(now);
-        self.wake_init(now);
-        self.work.expire(now);
+    #[inline]
+    pub fn poll_action(&mut self) -> Option<Action> {
+        self.cx.outbox.poll_action()
+    }
+
+    #[inline]
+    pub fn has_actions(&self) -> bool {
+        self.cx.outbox.has_actions()
     }
 
     /// Everything that the front has not heard yet.
     pub fn poll_report(&mut self) -> Report {
-        self.pass_barriers();
-        let mut report = std::mem::take(&mut self.report);
-        (report.defined, report.released) = self.results.take_changes();
-        report.changed |= self.cache.take_default_changed();
+        let oldest = self.oldest_work();
+        while let Some(ticket) = self.cx.work.take_ended_flush(oldest) {
+            self.cx.outbox.settle(ticket, Settlement::Done);
+        }
+        let mut report = self.cx.outbox.take_report();
+        (report.defined, report.released) = self.cx.results.take_changes();
+        report.changed |= self.remote.take_default_changed();
         report
     }
 
     /// Whether work that nobody awaits has begun since the last call.
     #[inline]
     pub fn take_background(&mut self) -> bool {
-        std::mem::take(&mut self.report.background)
+        self.cx.outbox.take_background()
     }
 
     /// Reports a failure that leaves every flag as it is, and so is not the last error.
     pub fn warn(&mut self, failure: Failure) {
-        self.report.errors.push(ErrorNotice { failure, kind: NoticeKind::Alone, ticket: None });
+        self.cx.outbox.warn(failure);
     }
 
-    /// Tells the front of a failure, and of the read that waited for it if there was one.
-    fn notify(&mut self, failure: &Failure, ticket: Option<Ticket>) {
-        let kind = match self.last_error() {
-            _ if failure.code == Code::InvalidRules => NoticeKind::Alone,
-            None => NoticeKind::OutageBegins,
-            Some(_) => NoticeKind::OutageGoesOn,
-        };
-        self.report.errors.push(ErrorNotice { failure: failure.clone(), kind, ticket });
+    fn oldest_work(&self) -> Option<WorkId> {
+        let task = self.cx.work.oldest_background_task();
+        [self.remote.oldest_request(), self.local.load_id(), task].into_iter().flatten().min()
     }
 }
 

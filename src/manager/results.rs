@@ -5,8 +5,8 @@ use std::rc::{Rc, Weak};
 
 use ahash::HashMap;
 
-use super::ResultRef;
-use crate::model::{Failure, FlagResult};
+use super::messages::ResultRef;
+use crate::model::{Code, Failure, FlagResult};
 
 type Dropped = Rc<RefCell<Vec<(u32, FlagResult)>>>;
 
@@ -73,6 +73,11 @@ impl Results {
         let result = self.intern(FlagResult::failed(failure));
         self.refusal = Some((failure.clone(), result.clone()));
         result
+    }
+
+    #[cold]
+    pub fn invalid_user(&mut self) -> ResultRef {
+        self.failed(&Failure::new(Code::InvalidContext, "the user could not be read")).reference()
     }
 
     /// The results that are new, and the ids that are gone.

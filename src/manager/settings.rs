@@ -4,18 +4,17 @@ use crate::model::{Key, Millis};
 
 /// What a manager's source offers. It never changes: another source gets another manager.
 #[derive(Clone, Copy, Debug)]
-pub struct Plan {
-    pub service: Option<Service>,
+pub struct Capabilities {
+    /// A service that evaluates flags.
+    pub service: Option<KeysPerRequest>,
+    /// Rules that are evaluated in the process.
     pub rules: Option<Polling>,
-    /// A fleet shares results, so each flight looks there first.
-    pub shared: bool,
+    pub shared_cache: bool,
 }
 
-/// How a service that evaluates flags takes keys.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Service {
-    /// A list of at most this many.
-    Keys(usize),
+pub enum KeysPerRequest {
+    UpTo(usize),
     /// One key, or all flags.
     OneOrAll,
 }
@@ -69,20 +68,20 @@ impl Settings {
         self.cache_ttl.saturating_add(self.stale_if_error)
     }
 
-    /// The age below which the fleet's copy of the rules spares a poll. Polls come up to a tenth
+    /// The age below which the shared cache's copy of the rules spares a poll. Polls come up to a tenth
     /// early, and must not take the copy that their own process stored.
     pub fn rules_fresh_for(&self) -> Millis {
         if self.poll_interval == 0 { self.cache_ttl } else { self.poll_interval / 10 * 8 }
     }
 
     /// How long a failed flag is left alone by reads that do not wait for it.
-    pub fn hold(&self) -> Millis {
+    pub fn failure_cooldown(&self) -> Millis {
         self.fresh_for().min(1000)
     }
 
     #[inline]
-    pub fn freshness(&self, age: Millis, doubted: bool) -> Freshness {
-        if age < self.fresh_for() && !doubted {
+    pub fn freshness(&self, age: Millis, marked_stale: bool) -> Freshness {
+        if age < self.fresh_for() && !marked_stale {
             Freshness::Fresh
         } else if age < self.cache_ttl {
             Freshness::Stale

@@ -2,20 +2,27 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::{Manager, Settlement, Ticket, WorkId};
-use crate::model::{Millis, Time};
+use crate::model::{Code, Failure, Millis, Ticket, Time, WorkId};
 
 /// Tickets wrap here, to stay small integers in V8 after the front's two tag bits.
 const TICKET_LIMIT: Ticket = 1 << 27;
+
+/// The most users that may wait for the source at once.
+pub const MAX_WAITING_USERS: usize = 50_000;
+
+pub fn overloaded() -> Failure {
+    let message = "the limit of 50,000 users waiting for the service at once is reached";
+    Failure::new(Code::Overloaded, message)
+}
 
 #[derive(Default)]
 pub struct Work {
     last_id: WorkId,
     last_ticket: Ticket,
     /// What the driver still does for work that has ended, each with its deadline.
-    chores: BTreeMap<WorkId, Millis>,
+    background_tasks: BTreeMap<WorkId, Millis>,
     /// Each waits for the work up to its id, so that steady traffic cannot hold it back.
-    barriers: VecDeque<(WorkId, Ticket)>,
+    flushes: VecDeque<(WorkId, Ticket)>,
 }
 
 impl Work {
@@ -29,55 +36,38 @@ impl Work {
         self.last_ticket
     }
 
-    pub fn next_alarm(&self) -> Option<Millis> {
-        self.chores.values().min().copied()
+    pub fn begin_background_task(&mut self, id: WorkId, deadline: Millis) {
+        self.background_tasks.insert(id, deadline);
     }
 
-    pub fn expire(&mut self, now: Time) {
-        self.chores.retain(|_, deadline| *deadline > now.mono);
+    pub fn end_background_task(&mut self, id: WorkId) {
+        self.background_tasks.remove(&id);
     }
-}
 
-impl Manager {
-    /// A ticket that settles when all the work that has begun is over; `None` if there is none.
-    ///
-    /// It needs no deadline of its own, since each piece of work has one.
-    pub fn flush(&mut self) -> Option<Ticket> {
-        self.oldest_work()?;
-        let last_id = self.work.last_id;
-        if let Some(&(_, ticket)) = self.work.barriers.back().filter(|last| last.0 == last_id) {
-            return Some(ticket);
+    pub fn oldest_background_task(&self) -> Option<WorkId> {
+        self.background_tasks.keys().next().copied()
+    }
+
+    pub fn poll_timeout(&self) -> Option<Millis> {
+        self.background_tasks.values().min().copied()
+    }
+
+    pub fn handle_timeout(&mut self, now: Time) {
+        self.background_tasks.retain(|_, deadline| *deadline > now.mono);
+    }
+
+    pub fn begin_flush(&mut self) -> Ticket {
+        if let Some(&(_, ticket)) = self.flushes.back().filter(|last| last.0 == self.last_id) {
+            return ticket;
         }
-        let ticket = self.work.next_ticket();
-        self.work.barriers.push_back((last_id, ticket));
-        Some(ticket)
+        let ticket = self.next_ticket();
+        self.flushes.push_back((self.last_id, ticket));
+        ticket
     }
 
-    /// Keeps `flush` waiting for the driver, which has more to do for work `id`, or for new work.
-    pub fn begin_chore(&mut self, id: Option<WorkId>, now: Time) -> WorkId {
-        let timeout = self.settings.timeout;
-        let flight = id.and_then(|id| self.flights.get(id));
-        let left = flight.map_or(timeout, |flight| flight.time_left(timeout, now));
-        let id = id.unwrap_or_else(|| self.work.next_id());
-        self.work.chores.insert(id, now.mono + left);
-        id
-    }
-
-    pub fn end_chore(&mut self, id: WorkId) {
-        self.work.chores.remove(&id);
-    }
-
-    fn oldest_work(&self) -> Option<WorkId> {
-        let chore = self.work.chores.keys().next().copied();
-        [self.flights.oldest(), self.local.load_id(), chore].into_iter().flatten().min()
-    }
-
-    pub(super) fn pass_barriers(&mut self) {
-        let oldest = self.oldest_work().unwrap_or(WorkId::MAX);
-        while let Some(&(_, ticket)) = self.work.barriers.front().filter(|first| first.0 < oldest) {
-            self.work.barriers.pop_front();
-
-            self.report.settled.push((ticket, Settlement::Done));
-        }
+    /// A flush that waited only for work before the `oldest` that is still under way.
+    pub fn take_ended_flush(&mut self, oldest: Option<WorkId>) -> Option<Ticket> {
+        self.flushes.front().filter(|first| oldest.is_none_or(|oldest| first.0 < oldest))?;
+        self.flushes.pop_front().map(|(_, ticket)| ticket)
     }
 }

@@ -8,8 +8,8 @@ use serde::Serialize;
 use super::manager::Entry;
 use super::to_json;
 use crate::io::Exchange;
-use crate::manager::{ErrorNotice, ResultRef, Settlement, Ticket, View};
-use crate::model::{FlagResult, Key};
+use crate::manager::{ErrorNotice, ResultRef, Settlement, View};
+use crate::model::{FlagResult, Key, Ticket};
 
 #[derive(Serialize)]
 pub struct ViewJson {

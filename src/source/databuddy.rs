@@ -6,7 +6,7 @@ use serde_json::value::RawValue;
 use url::Url;
 
 use super::{Evaluator, Forms, Request, Response, endpoint, flag_failure, present};
-use crate::manager::{Query, Reply, Service};
+use crate::manager::{KeysPerRequest, Query, Reply};
 use crate::model::{Failure, Field, FlagResult, Key, Value};
 
 /// The server refuses the whole request over one key more.
@@ -73,8 +73,8 @@ impl Databuddy {
 }
 
 impl Evaluator for Databuddy {
-    fn service(&self) -> Service {
-        Service::Keys(MAX_KEYS)
+    fn keys_per_request(&self) -> KeysPerRequest {
+        KeysPerRequest::UpTo(MAX_KEYS)
     }
 
     fn forms(&self) -> Option<&Forms> {

@@ -18,7 +18,7 @@ pub use ofrep::Ofrep;
 pub use response::Response;
 pub use rules::{DatabuddyList, RulesUrl};
 
-use crate::manager::{Query, Reply, Service};
+use crate::manager::{KeysPerRequest, Query, Reply};
 use crate::model::{Code, Failure};
 
 #[derive(Clone, Debug)]
@@ -46,7 +46,7 @@ impl Request {
 
 /// A service that evaluates flags.
 pub trait Evaluator: Send + Sync {
-    fn service(&self) -> Service;
+    fn keys_per_request(&self) -> KeysPerRequest;
     fn request(&self, query: &Query, other_form: bool) -> Request;
     fn parse(&self, query: &Query, response: &Response) -> Result<Reply, Failure>;
     fn forms(&self) -> Option<&Forms> {

@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use url::Url;
 
 use super::{Evaluator, Request, Response, endpoint, flag_failure, is_code, present};
-use crate::manager::{Query, Reply, Service};
+use crate::manager::{KeysPerRequest, Query, Reply};
 use crate::model::{Failure, Field, FlagResult, Key, Value};
 
 pub struct Ofrep {
@@ -57,8 +57,8 @@ fn single(query: &Query) -> Option<&Key> {
 }
 
 impl Evaluator for Ofrep {
-    fn service(&self) -> Service {
-        Service::OneOrAll
+    fn keys_per_request(&self) -> KeysPerRequest {
+        KeysPerRequest::OneOrAll
     }
 
     fn request(&self, query: &Query, _: bool) -> Request {

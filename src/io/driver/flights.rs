@@ -2,8 +2,9 @@
 
 use super::{Driver, Message};
 use crate::io::fleet::{Look, News};
-use crate::manager::{Query, Reply, Shared, Ticket, WorkId};
-use crate::model::{Failure, Key, Millis, Time, UserKey};
+use crate::manager::{Query, Reply, SharedFlags};
+use crate::model::WorkId;
+use crate::model::{Failure, Key, Millis, Ticket, Time, UserKey};
 
 impl Driver {
     pub(super) fn send(&mut self, id: WorkId, query: Query, retry: bool) {
@@ -38,12 +39,12 @@ impl Driver {
             let (shared, receipt) = fleet.find_flags(&query, look, meanwhile).await;
             message(shared, true, receipt)
         };
-        self.tasks.spawn(id, find, move |_| message(Shared::default(), true, None));
+        self.tasks.spawn(id, find, move |_| message(SharedFlags::default(), true, None));
     }
 
     pub(super) fn replied(&mut self, id: WorkId, reply: Result<Reply, Failure>, now: Time) {
         let is_news = match &reply {
-            Ok(_) => self.manager.is_current(id),
+            Ok(_) => self.manager.may_store(id),
             Err(failure) => failure.is_rate_limit(),
         };
         if is_news && let Some(receipt) = self.receipts.remove(&id) {
@@ -83,9 +84,9 @@ impl Driver {
             }
             News::Down(failure) => {
                 self.manager.warn(failure);
-                self.manager.doubt_cache();
+                self.manager.mark_all_stale();
             }
-            News::Missed => self.manager.doubt_cache(),
+            News::Missed => self.manager.mark_all_stale(),
         }
     }
 }

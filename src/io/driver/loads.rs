@@ -9,7 +9,8 @@ use crate::io::inbox::Inbox;
 use crate::io::loader::{Loader, Progress};
 use crate::io::net::Http;
 use crate::io::runtime::blocking;
-use crate::manager::{Loaded, WorkId};
+use crate::manager::Loaded;
+use crate::model::WorkId;
 use crate::model::{Failure, Millis, Time};
 use crate::rules::RuleSet;
 

@@ -19,7 +19,8 @@ use super::loader::{Loader, Origin, Progress};
 use super::net::{Exchange, Http};
 use super::runtime::Task;
 use super::tasks::Tasks;
-use crate::manager::{Action, Loaded, Manager, Plan, Polling, Reply, Shared, WorkId};
+use crate::manager::{Action, Capabilities, Loaded, Manager, Polling, Reply, SharedFlags};
+use crate::model::WorkId;
 use crate::model::{Failure, Millis, Time, UserKey};
 use crate::rules::{Options, RuleSet};
 use crate::source::{Databuddy, DatabuddyList, Evaluator, Ofrep, RulesUrl};
@@ -30,7 +31,7 @@ enum Message {
     Reply(WorkId, Result<Reply, Failure>),
     Shared {
         id: WorkId,
-        shared: Shared,
+        shared: SharedFlags,
         last: bool,
         receipt: Option<Receipt>,
     },
@@ -80,19 +81,19 @@ impl Driver {
             _ => None,
         };
         let (evaluator, origin) = connect(config.source, environment);
-        let plan = Plan {
-            service: evaluator.as_ref().map(|evaluator| evaluator.service()),
+        let capabilities = Capabilities {
+            service: evaluator.as_ref().map(|evaluator| evaluator.keys_per_request()),
             rules: origin.as_ref().map(|origin| match origin {
                 Origin::Text(_) => Polling::Never,
                 Origin::File(_) => Polling::File,
                 Origin::Network(_) => Polling::Network,
             }),
-            shared: fleet.is_some(),
+            shared_cache: fleet.is_some(),
         };
         let options = Options { environment: environment.clone(), has_server: evaluator.is_some() };
         let backup = config.backup_file.map(|path| Backup::new(path, client_id));
         let mut driver = Self {
-            manager: Manager::new(plan, config.settings, user, fastrand::u64(..)),
+            manager: Manager::new(capabilities, config.settings, user, fastrand::u64(..)),
             exchanges: Vec::new(),
             http: http.into(),
             evaluator,
@@ -103,7 +104,7 @@ impl Driver {
             digests: Default::default(),
             tasks,
         };
-        if matches!(plan.rules, Some(Polling::Never | Polling::File)) {
+        if matches!(capabilities.rules, Some(Polling::Never | Polling::File)) {
             driver.load_at_once();
         }
         Ok(driver)
@@ -137,8 +138,8 @@ impl Driver {
                     self.loaded(Some(id), loaded, receipt, now);
                 }
             }
-            Message::Standby(rules, age) => self.manager.handle_standby(rules, age, now),
-            Message::ChoreEnded(id) => self.manager.end_chore(id),
+            Message::Standby(rules, age) => self.manager.handle_stored_rules(rules, age, now),
+            Message::ChoreEnded(id) => self.manager.end_background_task(id),
             Message::Warning(failure) => self.manager.warn(failure),
             Message::Fleet(news) => self.heard(news),
             Message::Exchange(exchange) => self.exchanges.push(exchange),
@@ -152,7 +153,7 @@ impl Driver {
                 // The inbox is read from the event loop, so never in the turn that posts to it.
                 // Unlike a timer, this costs no delay and no test framework fakes it.
                 Action::EndTurn => self.tasks.inbox.post(Message::TurnEnded),
-                Action::Look { id, query, fresh_for, lease } => {
+                Action::Lookup { id, query, fresh_for, lease } => {
                     self.look(id, query, fresh_for, lease)
                 }
                 Action::Send { id, query, retry } => self.send(id, query, retry),
@@ -173,7 +174,7 @@ impl Driver {
         work: impl Future<Output = ()> + Send + 'static,
         now: Time,
     ) {
-        let id = self.manager.begin_chore(id, now);
+        let id = self.manager.begin_background_task(id, now);
         let work = async move {
             work.await;
             Message::ChoreEnded(id)

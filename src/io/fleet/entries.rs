@@ -5,7 +5,7 @@
 use indexmap::IndexMap;
 use serde_json::value::RawValue;
 
-use crate::manager::Shared;
+use crate::manager::SharedFlags;
 use crate::model::{Failure, FlagResult, Key, Millis};
 
 type Text = Vec<u8>;
@@ -48,7 +48,7 @@ impl Found {
         Self { stamp, lease, pause: (pause > 0).then_some(pause), set, singles }
     }
 
-    pub fn flags(self, whole: bool) -> Shared {
+    pub fn flags(self, whole: bool) -> SharedFlags {
         let set = self.set.and_then(|(age, text)| Some((parse_set(&text)?, age)));
         let flag = |(key, age, text): Single| {
             let result = match text {
@@ -61,12 +61,12 @@ impl Found {
         };
         let flags: Vec<_> = self.singles.into_iter().filter_map(flag).collect();
         let Some((mut set, age)) = set.filter(|_| whole) else {
-            return Shared { flags, set: None, pause: self.pause };
+            return SharedFlags { flags, set: None, pause: self.pause };
         };
         // The newer flags go into the set, which stays as old as it is.
         set.extend(flags.into_iter().map(|(key, result, _)| (key, result)));
         let set = set.into_iter().filter(|(_, result)| !result.is_not_found()).collect();
-        Shared { flags: Vec::new(), set: Some((set, age)), pause: self.pause }
+        SharedFlags { flags: Vec::new(), set: Some((set, age)), pause: self.pause }
     }
 }
 

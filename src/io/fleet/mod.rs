@@ -18,7 +18,7 @@ pub use receipt::Receipt;
 
 use super::config::{Config, Source};
 use super::runtime::{self, Task};
-use crate::manager::{Query, Settings, Shared};
+use crate::manager::{Query, Settings, SharedFlags};
 use crate::model::{Failure, Key, Millis, UserKey};
 use entries::Lease;
 use link::{Event, Link};
@@ -139,8 +139,8 @@ impl Fleet {
         &self,
         query: &Query,
         look: Look,
-        meanwhile: impl FnOnce(Shared),
-    ) -> (Shared, Option<Receipt>) {
+        meanwhile: impl FnOnce(SharedFlags),
+    ) -> (SharedFlags, Option<Receipt>) {
         let mut sorted = query.keys.clone().unwrap_or_default();
         sorted.sort();
         let asked = digest(&self.secret, &serde_json::to_vec(&sorted).unwrap_or_default());

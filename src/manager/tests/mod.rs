@@ -10,9 +10,10 @@ use std::collections::BTreeMap;
 use serde_json::{Value as Json, json};
 
 use super::*;
-use crate::model::{FlagResult, Key, Read};
+use crate::model::{Code, FlagResult, Key, Ticket};
 
-const REMOTE: Plan = Plan { service: Some(Service::Keys(100)), rules: None, shared: false };
+const REMOTE: Capabilities =
+    Capabilities { service: Some(KeysPerRequest::UpTo(100)), rules: None, shared_cache: false };
 
 fn settings() -> Settings {
     Settings {
@@ -51,9 +52,9 @@ struct World {
 }
 
 impl World {
-    fn new(plan: Plan, settings: Settings) -> Self {
+    fn new(capabilities: Capabilities, settings: Settings) -> Self {
         Self {
-            manager: Manager::new(plan, settings, UserKey::with_id("default"), 1),
+            manager: Manager::new(capabilities, settings, UserKey::with_id("default"), 1),
             now: Time { mono: 1_000_000, wall: 1_800_000_000_000 },
             sent: BTreeMap::new(),
             loads: 0,
@@ -109,7 +110,7 @@ impl World {
                 Action::Send { id, query, .. } => drop(self.sent.insert(id, query)),
                 Action::Finish(id) => drop(self.sent.remove(&id)),
                 Action::Load { .. } => self.loads += 1,
-                Action::Look { .. } => panic!("there is no fleet"),
+                Action::Lookup { .. } => panic!("there is no shared cache"),
             }
         }
         self.hear();

@@ -189,8 +189,8 @@ proptest! {
         max_concurrent_requests in 1..4usize,
         steps in prop::collection::vec(step(), 1..150),
     ) {
-        let plan = Plan { service: Some(Service::Keys(2)), ..REMOTE };
-        let world = World::new(plan, Settings { max_cache_size, max_concurrent_requests, ..settings() });
+        let capabilities = Capabilities { service: Some(KeysPerRequest::UpTo(2)), ..REMOTE };
+        let world = World::new(capabilities, Settings { max_cache_size, max_concurrent_requests, ..settings() });
         let mut model = Model { world, step: 0, invalidated: [[0; 4]; 3], sent_at: BTreeMap::new(), waiting: Vec::new() };
         for step in steps.iter().chain(&[Step::Pass(3000)]) {
             model.step += 1;

@@ -5,8 +5,9 @@ use crate::rules::{Options, compile};
 
 impl World {
     fn polled() -> Self {
-        let plan = Plan { service: None, rules: Some(Polling::Network), shared: false };
-        let mut world = Self::new(plan, settings());
+        let capabilities =
+            Capabilities { service: None, rules: Some(Polling::Network), shared_cache: false };
+        let mut world = Self::new(capabilities, settings());
         world.manager.start(false, world.now);
         world.load(Ok(1));
         world

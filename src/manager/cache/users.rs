@@ -2,28 +2,29 @@
 
 use ahash::HashMap;
 
-use super::flag_set::{Cached, FlagSet, Stamp};
-use super::results::Interned;
+use super::entry::{Cached, Stamp};
+use super::flag_set::FlagSet;
+use crate::manager::results::Interned;
 use crate::model::{Key, UserKey};
 
 /// A place in the order of use.
 pub type EntryId = u64;
 
-pub struct Single {
+pub struct SingleFlag {
     pub cached: Cached,
     pub entry: EntryId,
 }
 
 /// Single flags or one whole set, never both, so that a set never hides an older flag.
-pub enum Held {
+pub enum UserEntries {
     /// A table would double the memory of a user with one flag.
-    One(Key, Single),
-    Many(Box<HashMap<Key, Single>>),
+    One(Key, SingleFlag),
+    Many(Box<HashMap<Key, SingleFlag>>),
     /// The default user's set has no place in the order, so nothing evicts it.
     Set(Box<FlagSet>, Option<EntryId>),
 }
 
-impl Held {
+impl UserEntries {
     #[inline]
     pub fn get(&self, key: &[u8]) -> Option<((&Interned, Stamp), Option<EntryId>)> {
         let single = match self {
@@ -34,7 +35,7 @@ impl Held {
         Some(((&single.cached.result, single.cached.stamp), Some(single.entry)))
     }
 
-    pub fn singles(&self) -> impl Iterator<Item = (&Key, &Single)> {
+    pub fn singles(&self) -> impl Iterator<Item = (&Key, &SingleFlag)> {
         let (one, many) = match self {
             Self::One(key, single) => (Some((key, single)), None),
             Self::Many(flags) => (None, Some(&**flags)),
@@ -43,16 +44,16 @@ impl Held {
         one.into_iter().chain(many.into_iter().flatten())
     }
 
-    pub fn doubt(&mut self) {
+    pub fn mark_stale(&mut self) {
         match self {
-            Self::One(_, single) => single.cached.stamp.doubted = true,
-            Self::Many(flags) => flags.values_mut().for_each(|f| f.cached.stamp.doubted = true),
-            Self::Set(set, _) => set.stamp.doubted = true,
+            Self::One(_, single) => single.cached.stamp.mark_stale(),
+            Self::Many(flags) => flags.values_mut().for_each(|f| f.cached.stamp.mark_stale()),
+            Self::Set(set, _) => set.mark_stale(),
         }
     }
 
     /// Adds a flag to single ones, and gives the one that it replaces.
-    pub fn insert(&mut self, key: Key, single: Single) -> Option<Single> {
+    pub fn insert(&mut self, key: Key, single: SingleFlag) -> Option<SingleFlag> {
         match self {
             Self::One(only, old) if *only == key => Some(std::mem::replace(old, single)),
             Self::One(..) => {
@@ -70,8 +71,8 @@ impl Held {
 /// that its reads hash no user at all.
 pub struct Users {
     default_user: UserKey,
-    default: Option<Held>,
-    others: HashMap<UserKey, Held>,
+    default: Option<UserEntries>,
+    others: HashMap<UserKey, UserEntries>,
 }
 
 impl Users {
@@ -84,33 +85,34 @@ impl Users {
     }
 
     pub fn set_default_user(&mut self, user: UserKey) {
-        let held = self.remove(&user);
+        let entries = self.remove(&user);
         let old = std::mem::replace(&mut self.default_user, user);
-        self.others.extend(std::mem::replace(&mut self.default, held).map(|held| (old, held)));
+        self.others
+            .extend(std::mem::replace(&mut self.default, entries).map(|entries| (old, entries)));
     }
 
     /// `None` is the default user.
     #[inline]
-    pub fn get(&self, user: Option<&[u8]>) -> Option<&Held> {
+    pub fn get(&self, user: Option<&[u8]>) -> Option<&UserEntries> {
         match user.filter(|user| *user != self.default_user.bytes()) {
             Some(other) => self.others.get(other),
             None => self.default.as_ref(),
         }
     }
 
-    pub fn get_mut(&mut self, user: &UserKey) -> Option<&mut Held> {
+    pub fn get_mut(&mut self, user: &UserKey) -> Option<&mut UserEntries> {
         if *user == self.default_user { self.default.as_mut() } else { self.others.get_mut(user) }
     }
 
-    pub fn insert(&mut self, user: &UserKey, held: Held) {
+    pub fn insert(&mut self, user: &UserKey, entries: UserEntries) {
         if *user == self.default_user {
-            self.default = Some(held);
+            self.default = Some(entries);
         } else {
-            self.others.insert(user.clone(), held);
+            self.others.insert(user.clone(), entries);
         }
     }
 
-    pub fn remove(&mut self, user: &UserKey) -> Option<Held> {
+    pub fn remove(&mut self, user: &UserKey) -> Option<UserEntries> {
         if *user == self.default_user { self.default.take() } else { self.others.remove(user) }
     }
 
@@ -118,7 +120,7 @@ impl Users {
         self.others.keys().chain([&self.default_user])
     }
 
-    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut Held> {
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut UserEntries> {
         self.others.values_mut().chain(&mut self.default)
     }
 }

@@ -1,14 +1,21 @@
-//! The bounded, least-recently-used cache.
+//! The bounded, least-recently-used cache of a service's results.
+
+mod entry;
+mod flag_set;
+mod users;
 
 use std::rc::Rc;
 
 use ahash::RandomState;
 use lru::LruCache;
 
-use super::flag_set::{Cached, FlagSet, Gap, KeyTable, Stamp};
-use super::held::{EntryId, Held, Single, Users};
+pub use entry::{Cached, Stamp};
+pub use flag_set::{FlagSet, FlagSetBuilder};
+
 use super::results::Interned;
 use crate::model::{Key, Millis, Time, UserKey};
+use flag_set::KeyTable;
+use users::{EntryId, SingleFlag, UserEntries, Users};
 
 pub struct Cache {
     users: Users,
@@ -17,8 +24,8 @@ pub struct Cache {
     last_entry: EntryId,
     capacity: usize,
     default_changed: bool,
-    pub last_keys: Option<Rc<KeyTable>>,
-    pub evictions: u64,
+    last_keys: Option<Rc<KeyTable>>,
+    evictions: u64,
 }
 
 impl Cache {
@@ -35,9 +42,14 @@ impl Cache {
     }
 
     pub fn len(&self) -> usize {
-        self.order.len() + usize::from(matches!(self.users.get(None), Some(Held::Set(..))))
+        self.order.len() + usize::from(matches!(self.users.get(None), Some(UserEntries::Set(..))))
     }
 
+    pub fn evictions(&self) -> u64 {
+        self.evictions
+    }
+
+    #[inline]
     pub fn default_user(&self) -> &UserKey {
         self.users.default_user()
     }
@@ -66,7 +78,7 @@ impl Cache {
     }
 
     pub fn get_set(&mut self, user: &[u8]) -> Option<&FlagSet> {
-        let Held::Set(set, entry) = self.users.get(Some(user))? else { return None };
+        let UserEntries::Set(set, entry) = self.users.get(Some(user))? else { return None };
         if let Some(entry) = entry {
             self.order.promote(entry);
         }
@@ -74,20 +86,20 @@ impl Cache {
     }
 
     pub fn peek_set(&self, user: &[u8]) -> Option<&FlagSet> {
-        let Held::Set(set, _) = self.users.get(Some(user))? else { return None };
+        let UserEntries::Set(set, _) = self.users.get(Some(user))? else { return None };
         Some(set)
     }
 
     /// The age of a user's newest entry.
     pub fn age(&self, user: &UserKey, now: Time) -> Option<Millis> {
         let singles = self.singles(user.bytes()).into_iter().map(|(_, cached)| cached.stamp);
-        let set = self.peek_set(user.bytes()).map(|set| set.stamp);
-        singles.chain(set).map(|stamp| now.since(stamp.at)).min()
+        let set = self.peek_set(user.bytes()).map(FlagSet::stamp);
+        singles.chain(set).map(|stamp| stamp.age(now)).min()
     }
 
     /// A user's single flags, by key.
     pub fn singles(&self, user: &[u8]) -> Vec<(&Key, &Cached)> {
-        let singles = self.users.get(Some(user)).into_iter().flat_map(Held::singles);
+        let singles = self.users.get(Some(user)).into_iter().flat_map(UserEntries::singles);
         let mut singles: Vec<_> = singles.map(|(key, single)| (key, &single.cached)).collect();
         singles.sort_by_key(|(key, _)| *key);
         singles
@@ -99,52 +111,62 @@ impl Cache {
             return;
         }
         let result = cached.result.reference();
-        let single = Single { cached, entry: self.enter(user, Some(key.clone())) };
+        let single = SingleFlag { cached, entry: self.new_entry(user, Some(key.clone())) };
         let old = match self.users.get_mut(user) {
-            Some(held) => held.insert(key, single),
+            Some(entries) => entries.insert(key, single),
             None => {
-                self.users.insert(user, Held::One(key, single));
+                self.users.insert(user, UserEntries::One(key, single));
                 None
             }
         };
         let old = old.inspect(|old| drop(self.order.pop(&old.entry)));
         let is_same = old.is_some_and(|old| old.cached.result.reference() == result);
         self.default_changed |= !is_same && user == self.default_user();
-        self.trim();
+        self.evict();
+    }
+
+    /// Ends the building of a set, without storing it.
+    pub fn build_set(
+        &mut self,
+        flags: FlagSetBuilder,
+        etag: Option<String>,
+        stamp: Stamp,
+    ) -> FlagSet {
+        flags.build(&mut self.last_keys, etag, stamp)
     }
 
     pub fn put_set(&mut self, user: &UserKey, set: FlagSet) {
         if self.capacity == 0 {
             return;
         }
-        let is_same = matches!(self.take(user), Some(Held::Set(old, _)) if old.same_results(&set));
+        let is_same =
+            matches!(self.take(user), Some(UserEntries::Set(old, _)) if old.same_results(&set));
         let is_default = user == self.default_user();
         self.default_changed |= is_default && !is_same;
-        let entry = (!is_default).then(|| self.enter(user, None));
-        self.users.insert(user, Held::Set(set.into(), entry));
-        self.trim();
+        let entry = (!is_default).then(|| self.new_entry(user, None));
+        self.users.insert(user, UserEntries::Set(set.into(), entry));
+        self.evict();
     }
 
     /// Drops one flag of a user, or all of them.
     pub fn remove(&mut self, user: &UserKey, key: Option<&Key>) {
         let removed = match (self.users.get_mut(user), key) {
             // The other flags of the set are still good, and a synchronous read needs them.
-            (Some(Held::Set(set, _)), Some(key)) => {
-                set.etag = None;
-                set.gaps.insert(key.clone(), Gap::Invalidated);
+            (Some(UserEntries::Set(set, _)), Some(key)) => {
+                set.invalidate(key);
                 true
             }
-            (Some(Held::Many(flags)), Some(key)) if flags.len() > 1 => {
+            (Some(UserEntries::Many(flags)), Some(key)) if flags.len() > 1 => {
                 flags.remove(key).and_then(|single| self.order.pop(&single.entry)).is_some()
             }
-            (Some(held), Some(key)) if held.get(key.as_bytes()).is_none() => false,
+            (Some(entries), Some(key)) if entries.get(key.as_bytes()).is_none() => false,
             _ => self.take(user).is_some(),
         };
         self.default_changed |= removed && user == self.default_user();
     }
 
-    pub fn doubt_all(&mut self) {
-        self.users.values_mut().for_each(Held::doubt);
+    pub fn mark_all_stale(&mut self) {
+        self.users.values_mut().for_each(UserEntries::mark_stale);
     }
 
     pub fn set_default_user(&mut self, user: UserKey) {
@@ -159,8 +181,8 @@ impl Cache {
             (user, set.flatten())
         });
         self.users.set_default_user(user);
-        for (user, held) in sets {
-            if let Some(Held::Set(set, _)) = held {
+        for (user, entries) in sets {
+            if let Some(UserEntries::Set(set, _)) = entries {
                 self.put_set(&user, *set);
             }
         }
@@ -168,28 +190,28 @@ impl Cache {
 
     pub fn set_capacity(&mut self, capacity: usize) {
         self.capacity = capacity;
-        self.trim();
+        self.evict();
         if capacity == 0 {
             self.remove(&self.default_user().clone(), None);
         }
     }
 
-    fn enter(&mut self, user: &UserKey, key: Option<Key>) -> EntryId {
+    fn new_entry(&mut self, user: &UserKey, key: Option<Key>) -> EntryId {
         self.last_entry += 1;
         self.order.put(self.last_entry, (user.clone(), key));
         self.last_entry
     }
 
-    fn take(&mut self, user: &UserKey) -> Option<Held> {
-        let held = self.users.remove(user)?;
-        let set = if let Held::Set(_, entry) = held { entry } else { None };
-        for entry in held.singles().map(|(_, single)| single.entry).chain(set) {
+    fn take(&mut self, user: &UserKey) -> Option<UserEntries> {
+        let entries = self.users.remove(user)?;
+        let set = if let UserEntries::Set(_, entry) = entries { entry } else { None };
+        for entry in entries.singles().map(|(_, single)| single.entry).chain(set) {
             self.order.pop(&entry);
         }
-        Some(held)
+        Some(entries)
     }
 
-    fn trim(&mut self) {
+    fn evict(&mut self) {
         while self.len() > self.capacity {
             let Some((_, (user, key))) = self.order.peek_lru() else { break };
             let (user, key) = (user.clone(), key.clone());

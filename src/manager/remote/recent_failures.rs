@@ -1,23 +1,23 @@
 use ahash::RandomState;
 use lru::LruCache;
 
-use super::ResultRef;
-use super::results::Interned;
+use crate::manager::messages::ResultRef;
+use crate::manager::results::Interned;
 use crate::model::{Key, Millis, Time, UserKey};
 
-/// Recent failures, by user and flag (`None` for the whole set).
+/// By user and flag (`None` for the whole set).
 ///
 /// They are never values: an awaited read always asks again. They give a synchronous read its
 /// `error` status, and keep a hot flag that fails alone from sending a request for every read.
-pub struct Setbacks(LruCache<(UserKey, Option<Key>), (Interned, Time), RandomState>);
+pub struct RecentFailures(LruCache<(UserKey, Option<Key>), (Interned, Time), RandomState>);
 
-impl Default for Setbacks {
+impl Default for RecentFailures {
     fn default() -> Self {
         Self(LruCache::unbounded_with_hasher(RandomState::new()))
     }
 }
 
-impl Setbacks {
+impl RecentFailures {
     const CAPACITY: usize = 1000;
     const REMEMBERED_FOR: Millis = 60_000;
 

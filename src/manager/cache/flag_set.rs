@@ -1,0 +1,172 @@
+//! Every flag of one user, from one reply.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use ahash::HashMap;
+
+use super::entry::{Cached, Stamp};
+use crate::manager::messages::{ResultRef, View};
+use crate::manager::results::Interned;
+use crate::manager::settings::Settings;
+use crate::model::{Key, Time};
+
+/// The keys of a set. Most users have the same ones, and share one table.
+pub(super) struct KeyTable {
+    list: Arc<[Key]>,
+    index: HashMap<Key, usize>,
+}
+
+impl KeyTable {
+    /// The table for `keys`, which is `last` again if they have not changed.
+    fn reuse(last: &mut Option<Rc<Self>>, keys: Vec<Key>) -> Rc<Self> {
+        let table = last.take().filter(|table| *table.list == *keys).unwrap_or_else(|| {
+            Rc::new(Self { index: keys.iter().cloned().zip(0..).collect(), list: keys.into() })
+        });
+        last.insert(table).clone()
+    }
+}
+
+/// A key for which a set has no current result.
+#[derive(Clone)]
+enum MissingFlag {
+    /// The service could not evaluate it; the set holds the error in its place.
+    Failed {
+        last_good: Option<Cached>,
+    },
+    Invalidated,
+}
+
+/// A set while its reply is being read.
+#[derive(Default)]
+pub struct FlagSetBuilder {
+    keys: Vec<Key>,
+    results: Vec<Interned>,
+    missing_flags: BTreeMap<Key, MissingFlag>,
+}
+
+impl FlagSetBuilder {
+    pub fn add(&mut self, key: Key, result: Interned) {
+        self.keys.push(key);
+        self.results.push(result);
+    }
+
+    pub fn add_failed(&mut self, key: Key, error: Interned, last_good: Option<Cached>) {
+        self.missing_flags.insert(key.clone(), MissingFlag::Failed { last_good });
+        self.add(key, error);
+    }
+
+    pub(super) fn build(
+        self,
+        last_keys: &mut Option<Rc<KeyTable>>,
+        etag: Option<String>,
+        stamp: Stamp,
+    ) -> FlagSet {
+        let Self { keys, results, missing_flags } = self;
+        // A tag would get "not modified" for the failed flags too.
+        let etag = etag.filter(|_| missing_flags.is_empty());
+        FlagSet {
+            keys: KeyTable::reuse(last_keys, keys),
+            results: results.into(),
+            stamp,
+            missing_flags,
+            etag,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct FlagSet {
+    keys: Rc<KeyTable>,
+    results: Box<[Interned]>,
+    stamp: Stamp,
+    missing_flags: BTreeMap<Key, MissingFlag>,
+    etag: Option<String>,
+}
+
+impl FlagSet {
+    /// A key that a whole set lacks does not exist, which needs no request to learn.
+    #[inline]
+    pub fn get(&self, key: &[u8]) -> Option<(&Interned, Stamp)> {
+        match self.missing_flags.get(key) {
+            None => Some((self.listed(key).unwrap_or(&Interned::NOT_FOUND), self.stamp)),
+            Some(MissingFlag::Failed { last_good }) => {
+                last_good.as_ref().map(|c| (&c.result, c.stamp))
+            }
+            Some(MissingFlag::Invalidated) => None,
+        }
+    }
+
+    /// What the reply had under `key`, an error too.
+    #[inline]
+    fn listed(&self, key: &[u8]) -> Option<&Interned> {
+        self.results.get(*self.keys.index.get(key)?)
+    }
+
+    pub fn stamp(&self) -> Stamp {
+        self.stamp
+    }
+
+    pub fn etag(&self) -> Option<&str> {
+        self.etag.as_deref()
+    }
+
+    /// The same set, which the service has said is not modified.
+    pub fn confirmed(self, stamp: Stamp) -> Self {
+        Self { stamp, ..self }
+    }
+
+    pub(super) fn mark_stale(&mut self) {
+        self.stamp.mark_stale();
+    }
+
+    pub(super) fn invalidate(&mut self, key: &Key) {
+        self.etag = None;
+        self.missing_flags.insert(key.clone(), MissingFlag::Invalidated);
+    }
+
+    pub fn has_missing_flag(&self) -> bool {
+        !self.missing_flags.is_empty()
+    }
+
+    pub fn has_invalidated_flag(&self) -> bool {
+        self.missing_flags.values().any(|flag| matches!(flag, MissingFlag::Invalidated))
+    }
+
+    pub fn same_results(&self, other: &Self) -> bool {
+        let same = |(a, b): (&Interned, &Interned)| a.reference() == b.reference();
+        self.keys.list == other.keys.list
+            && self.missing_flags.keys().eq(other.missing_flags.keys())
+            && self.results.iter().zip(&other.results).all(same)
+    }
+
+    /// One flag as a caller sees it. `unknown` stands in for a key that was invalidated.
+    pub fn serve(
+        &self,
+        key: &Key,
+        stale: bool,
+        unknown: ResultRef,
+        settings: &Settings,
+        now: Time,
+    ) -> ResultRef {
+        let listed = self.listed(key.as_bytes()).map_or(ResultRef::NOT_FOUND, Interned::reference);
+        match self.missing_flags.get(key) {
+            None => listed.stale_if(stale),
+            Some(MissingFlag::Invalidated) => unknown,
+            Some(MissingFlag::Failed { last_good }) => {
+                last_good.as_ref().and_then(|good| good.serve(settings, now)).unwrap_or(listed)
+            }
+        }
+    }
+
+    pub fn view(&self, stale: bool, unknown: ResultRef, settings: &Settings, now: Time) -> View {
+        let keys = self.keys.list.clone();
+        let results = if self.missing_flags.is_empty() {
+            self.results.iter().map(|result| result.reference().stale_if(stale)).collect()
+        } else {
+            keys.iter().map(|key| self.serve(key, stale, unknown, settings, now)).collect()
+        };
+        View { keys, results, rest: ResultRef::NOT_FOUND }
+    }
+}

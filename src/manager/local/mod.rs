@@ -1,0 +1,62 @@
+//! Evaluation in the process: the rules in force, their polling, and the self-check.
+
+mod load;
+mod loaded_rules;
+mod polling;
+mod reads;
+mod self_check;
+
+use std::sync::Arc;
+
+use super::context::Context;
+use super::messages::ReplyFlags;
+use crate::model::{Millis, Time, UserKey, WorkId};
+use crate::pacing::Backoff;
+use crate::rules::{Problem, RuleSet};
+use load::Load;
+use loaded_rules::LoadedRules;
+use self_check::SelfCheck;
+
+#[derive(Default)]
+pub struct Local {
+    rules: Option<LoadedRules>,
+    /// From a backup or the shared cache, with their time, for when the first load fails.
+    stored_rules: Option<(Arc<RuleSet>, Time)>,
+    load: Option<Load>,
+    /// When the last load ended, and how long after it the next is due.
+    next_poll: Option<(Time, Millis)>,
+    /// Loads that failed in a row.
+    failures: u32,
+    /// Apart from the service's: a bad API key must not pause remote evaluation.
+    backoff: Backoff,
+    self_check: SelfCheck,
+}
+
+impl Local {
+    pub fn problems(&self) -> &[Problem] {
+        self.rules.as_ref().map_or(&[], LoadedRules::problems)
+    }
+
+    pub fn needs_first_load(&self) -> bool {
+        self.rules.is_none() && self.load.is_none()
+    }
+
+    pub fn load_id(&self) -> Option<WorkId> {
+        self.load.as_ref().map(Load::id)
+    }
+
+    pub fn expects_load(&self, id: WorkId, attempt: u32) -> bool {
+        self.load.as_ref().is_some_and(|load| load.is_attempt(id, attempt))
+    }
+
+    /// The user whose flags the server should be asked for, if there is one.
+    pub fn next_self_check(&mut self) -> Option<UserKey> {
+        self.self_check.next_user()
+    }
+
+    pub fn handle_self_check(&mut self, cx: &mut Context, user: &UserKey, flags: &ReplyFlags) {
+        if let Some(rules) = &self.rules {
+            self.self_check.compare(cx, rules, user, flags);
+        }
+    }
+}

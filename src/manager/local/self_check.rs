@@ -1,0 +1,131 @@
+//! Checking local evaluation against the server, whose logic may change under us.
+
+use std::collections::BTreeMap;
+
+use ahash::HashMap;
+
+use super::loaded_rules::LoadedRules;
+use crate::manager::context::Context;
+use crate::manager::messages::ReplyFlags;
+use crate::manager::outbox::{ErrorOf, Outbox};
+use crate::model::{Code, Failure, FlagResult, Key, UserKey};
+use crate::rules::Verdict;
+
+/// A flag that disagreed with the server.
+struct Mismatch {
+    /// Only agreement for this user clears it, since most users agree by chance.
+    user: UserKey,
+    definition: String,
+    /// It disagreed twice with the same definition, so a late list does not explain it.
+    confirmed: bool,
+}
+
+#[derive(Default)]
+pub struct SelfCheck {
+    recent_user: Option<UserKey>,
+    mismatches: BTreeMap<Key, Mismatch>,
+    rounds: usize,
+}
+
+impl SelfCheck {
+    #[inline]
+    pub fn saw(&mut self, user: &[u8]) {
+        if self.recent_user.is_none() {
+            self.recent_user = UserKey::parse(user);
+        }
+    }
+
+    /// Whether the server must evaluate this flag.
+    #[inline]
+    pub fn has_failed(&self, key: &[u8]) -> bool {
+        self.mismatches.get(key).is_some_and(|mismatch| mismatch.confirmed)
+    }
+
+    pub fn has_any_failed(&self) -> bool {
+        self.mismatches.values().any(|mismatch| mismatch.confirmed)
+    }
+
+    /// Settles a first disagreement first; else takes turns between old ones and a new user.
+    pub fn next_user(&mut self) -> Option<UserKey> {
+        self.rounds += 1;
+        let recent = self.recent_user.take();
+        if let Some(unconfirmed) = self.mismatches.values().find(|mismatch| !mismatch.confirmed) {
+            return Some(unconfirmed.user.clone());
+        }
+        let turn = (self.rounds / 2).checked_rem(self.mismatches.len());
+        let old = turn.and_then(|turn| self.mismatches.values().nth(turn));
+        let old = old.map(|mismatch| mismatch.user.clone());
+        if self.rounds.is_multiple_of(2) { old.or(recent) } else { recent.or(old) }
+    }
+
+    pub fn compare(
+        &mut self,
+        cx: &mut Context,
+        rules: &LoadedRules,
+        user: &UserKey,
+        flags: &ReplyFlags,
+    ) {
+        let theirs: HashMap<_, _> = flags.iter().map(|(key, outcome)| (key, outcome)).collect();
+        let not_found = FlagResult::not_found();
+        let keys = rules.keys().iter().chain(theirs.keys().copied()).chain(self.mismatches.keys());
+        let mut keys: Vec<_> = keys.cloned().collect();
+        keys.sort();
+        keys.dedup();
+
+        for key in keys {
+            let ours = match rules.evaluate(cx, key.as_bytes(), &user.user(), &mut ()) {
+                Verdict::Result(at) => rules.result(at),
+                Verdict::NotFound => Some(&not_found),
+                Verdict::Unlisted | Verdict::Remote => None,
+            };
+            let agrees = match (ours, theirs.get(&key)) {
+                (None, _) => {
+                    self.mismatches.remove(&key);
+                    continue;
+                }
+                (_, Some(Err(_))) => continue,
+                (Some(ours), Some(Ok(theirs))) => ours.agrees_with(theirs),
+                (Some(ours), None) => ours.is_not_found(),
+            };
+            let definition = rules.definition(&key).unwrap_or_default();
+            self.record(&mut cx.outbox, &key, user, definition, agrees);
+        }
+        if !self.has_any_failed() {
+            cx.outbox.set_error(ErrorOf::SelfCheck, None);
+        }
+    }
+
+    fn record(
+        &mut self,
+        outbox: &mut Outbox,
+        key: &Key,
+        user: &UserKey,
+        definition: &str,
+        agrees: bool,
+    ) {
+        match self.mismatches.get_mut(key) {
+            Some(mismatch) if agrees && mismatch.user == *user => {
+                outbox.changed_if(mismatch.confirmed);
+                self.mismatches.remove(key);
+            }
+            _ if agrees => {}
+            Some(mismatch) if mismatch.confirmed => {}
+            Some(mismatch) if mismatch.definition == definition => {
+                mismatch.confirmed = true;
+                let message = format!(
+                    "flag {key:?} gives another result locally than on the server, \
+                     so the server evaluates it until the two agree"
+                );
+                let failure = Failure::new(Code::InvalidRules, message);
+                outbox.notify(&failure, None);
+                outbox.set_error(ErrorOf::SelfCheck, Some(failure));
+                outbox.changed_if(true);
+            }
+            _ => {
+                let (user, definition) = (user.clone(), definition.into());
+                self.mismatches
+                    .insert(key.clone(), Mismatch { user, definition, confirmed: false });
+            }
+        }
+    }
+}
