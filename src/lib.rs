@@ -1,7 +1,8 @@
 //! The native core of `halyard-flags`. Each module imports only those listed after it:
 //!
 //! - [`node`] converts between JavaScript and Rust, and is the only module that names napi.
-//! - [`io`] drives the state machines: runtime, clock, HTTP, TLS, files and Redis.
+//! - [`native`] is the addon's host: runtime, clock, HTTP, TLS, files and Redis.
+//! - [`driver`] runs the state machines on any host.
 //! - [`source`] builds requests and parses replies, one file for each wire protocol.
 //! - [`events`] queues, batches and retries events, with no I/O.
 //! - [`manager`] decides: cache, deduplication, batching, back-off and polling, with no I/O.
@@ -9,10 +10,11 @@
 //! - [`rules`] compiles rule documents and evaluates them.
 //! - [`model`] holds users, results, errors and time.
 
+mod driver;
 mod events;
-mod io;
 mod manager;
 mod model;
+mod native;
 // napi registers nothing in a test binary, which would leave every function unused.
 #[cfg_attr(test, allow(dead_code))]
 mod node;

@@ -4,9 +4,8 @@ use napi::Result;
 use napi_derive::napi;
 use serde::Deserialize;
 
-use super::manager::{parse, with};
+use super::manager::{NativeManager, parse, with};
 use super::{from_json, misuse, to_json};
-use crate::io::clock;
 use crate::manager::{Answer, Settings};
 use crate::model::Key;
 
@@ -34,46 +33,35 @@ enum Command {
 /// Answers with a ticket, `null` for nothing to wait for, or the data asked for.
 #[napi(catch_unwind)]
 pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
-    with(handle, |entry| {
-        let (buffer, now) = (entry.buffer, clock::now());
-        let read = parse(&buffer, end)?;
-        let driver = &mut entry.driver;
-        let user = driver.manager.user_key(read.user).ok_or_else(|| misuse("a malformed user"))?;
+    with(handle, |NativeManager { driver, buffer, encoder, .. }| {
+        let read = parse(buffer, end)?;
+        let user =
+            driver.manager().user_key(read.user).ok_or_else(|| misuse("a malformed user"))?;
         let key = || Key::from_bytes(read.key);
-        let answer = match from_json(&command)? {
-            Command::Start(refresh) => to_json(&driver.manager.start(refresh, now)),
+        match from_json(&command)? {
+            Command::Start(refresh) => to_json(&driver.call(|m, now| m.start(refresh, now))),
             Command::Configure(settings) => {
-                driver.manager.configure(settings, user, now);
+                driver.call(|m, now| m.configure(settings, user, now));
                 to_json(&())
             }
-
-            Command::ReadAll => match driver.manager.read_all(&user, now) {
-                Answer::Ready(view) => to_json(&entry.view(view)),
+            Command::ReadAll => match driver.call(|m, now| m.read_all(&user, now)) {
+                Answer::Ready(view) => to_json(&encoder.view(view)),
                 Answer::Waiting(ticket) => to_json(&ticket),
                 Answer::Loading => to_json(&()),
             },
-            Command::FetchAll => to_json(&driver.manager.fetch_all(&user, now)),
-            Command::Refresh(clear) => to_json(&driver.refresh(clear, now)),
+            Command::FetchAll => to_json(&driver.call(|m, now| m.fetch_all(&user, now))),
+            Command::Refresh(clear) => to_json(&driver.refresh(clear)),
             Command::Invalidate => {
                 let key = (!read.key.is_empty()).then(key);
-                to_json(&driver.invalidate(
-                    key.as_ref(),
-                    (!read.user.is_empty()).then_some(&user),
-                    now,
-                ))
+                to_json(&driver.invalidate(key.as_ref(), (!read.user.is_empty()).then_some(&user)))
             }
-            Command::Flush => to_json(&driver.manager.flush()),
-            Command::Memory => {
-                let view = driver.manager.memory(now);
-                to_json(&entry.view(view))
-            }
-            Command::Explain => to_json(&driver.manager.explain(&key(), &user, now)),
-            Command::LastError => to_json(&driver.manager.last_error()),
-            Command::Stats => to_json(&driver.manager.stats()),
-            Command::Problems => to_json(&driver.manager.problems()),
+            Command::Flush => to_json(&driver.call(|m, _| m.flush())),
+            Command::Memory => to_json(&encoder.view(driver.call(|m, now| m.memory(now)))),
+            Command::Explain => to_json(&driver.call(|m, now| m.explain(&key(), &user, now))),
+            Command::LastError => to_json(&driver.manager().last_error()),
+            Command::Stats => to_json(&driver.manager().stats()),
+            Command::Problems => to_json(&driver.manager().problems()),
             Command::User => to_json(&user.user()),
-        };
-        entry.driver.run(now);
-        answer
+        }
     })
 }

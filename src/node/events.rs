@@ -8,12 +8,13 @@ use serde_json::value::RawValue;
 use super::handles::Handles;
 use super::port::Port;
 use super::{bad_option, from_json, misuse, to_json};
+use crate::driver::EventDriver;
 use crate::events::Route;
-use crate::io::{Courier, clock};
 use crate::model::{Millis, mend_surrogates};
+use crate::native::Native;
 
 thread_local! {
-    pub static QUEUES: Handles<Courier> = const { Handles::new() };
+    pub static QUEUES: Handles<EventDriver<Native>> = const { Handles::new() };
 }
 
 #[derive(Deserialize)]
@@ -27,7 +28,7 @@ enum Command<'a> {
         linger: Millis,
         timeout: Millis,
     },
-    /// Takes in the queue's mail, and gives its report.
+    /// Takes in the queue's inbox, and gives its report.
     Wake,
     /// Gives up every pending event, and gives the report.
     Abandon,
@@ -37,9 +38,9 @@ enum Command<'a> {
 
 #[napi(catch_unwind)]
 pub fn create_queue(port: u32, token: u32, config: String) -> Result<u32> {
-    let courier =
-        Courier::new(from_json(&config)?, Port::get(port)?.bell(token)).map_err(bad_option)?;
-    Ok(QUEUES.with(|queues| queues.insert(port, courier)))
+    let driver =
+        EventDriver::new(from_json(&config)?, Port::get(port)?.waker(token)).map_err(bad_option)?;
+    Ok(QUEUES.with(|queues| queues.insert(port, driver)))
 }
 
 #[napi(catch_unwind)]
@@ -51,37 +52,35 @@ pub fn close_queue(handle: u32) {
 pub fn queue_command(handle: u32, command: String) -> Result<String> {
     let command = mend_surrogates(&command);
     let command = serde_json::from_str(&command).map_err(|_| misuse("a malformed command"))?;
-    QUEUES.with(|queues| queues.with(handle, |courier| run(courier, command)))
+    QUEUES.with(|queues| queues.with(handle, |driver| run(driver, command)))
 }
 
-fn run(courier: &mut Courier, command: Command) -> Result<String> {
-    let (queue, now) = (&mut courier.queue, clock::now());
-    let report = |courier: &mut Courier| {
-        to_json(&(courier.queue.poll_report(), std::mem::take(&mut courier.exchanges)))
-    };
-    let answer = match command {
+fn run(driver: &mut EventDriver<Native>, command: Command) -> Result<String> {
+    let mut send =
+        |events: &[&RawValue], route| to_json(&driver.call(|q, now| q.send(events, route, now)));
+    match command {
         Command::Track(event) => {
-            let (admission, ticket) = queue.track(event.get(), now);
+            let (admission, ticket) = driver.call(|q, now| q.track(event.get(), now));
             to_json(&([admission], ticket))
         }
-        Command::Send(event) => to_json(&queue.send(&[event], Route::OneEvent, now)),
-        Command::Batch(events) => to_json(&queue.send(&events, Route::Events, now)),
-        Command::Identify(identity) => to_json(&queue.send(&[identity], Route::Identify, now)),
-        Command::Flush { linger, timeout } => to_json(&queue.flush(linger, timeout, now)),
+        Command::Send(event) => send(&[event], Route::OneEvent),
+        Command::Batch(events) => send(&events, Route::Events),
+        Command::Identify(identity) => send(&[identity], Route::Identify),
+        Command::Flush { linger, timeout } => {
+            to_json(&driver.call(|q, now| q.flush(linger, timeout, now)))
+        }
         Command::Wake => {
-            courier.wake();
-            report(courier)
+            driver.wake();
+            to_json(&driver.poll_report())
         }
         Command::Abandon => {
-            queue.abandon();
-            report(courier)
+            driver.call(|q, _| q.abandon());
+            to_json(&driver.poll_report())
         }
-        Command::RememberedIds => to_json(&queue.dedup().remembered()),
+        Command::RememberedIds => to_json(&driver.call(|q, _| q.dedup().remembered())),
         Command::ForgetIds => {
-            queue.dedup().forget();
+            driver.call(|q, _| q.dedup().forget());
             to_json(&())
         }
-    };
-    courier.run(now);
-    answer
+    }
 }

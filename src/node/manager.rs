@@ -1,35 +1,34 @@
 //! The bindings of a flags manager.
 
-use std::sync::Arc;
-
 use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::handles::Handles;
 use super::port::{Buffer, Port};
+use super::report::Encoder;
 use super::{bad_option, from_json, misuse};
-use crate::io::Driver;
+use crate::driver::ManagerDriver;
 use crate::manager::Exposures;
-use crate::model::{Key, Read, UserKey};
+use crate::model::{Read, UserKey};
+use crate::native::Native;
 
 /// About what a manager that served one request holds. V8 is told, so that it collects dropped
 /// ones before they pile up.
 const NATIVE_BYTES: i64 = 8 << 10;
 
-pub struct Entry {
-    pub driver: Driver,
+pub struct NativeManager {
+    pub driver: ManagerDriver<Native>,
     pub buffer: Buffer,
-    /// The keys of the last view that the front was given, which it still has.
-    pub view_keys: Option<Arc<[Key]>>,
+    pub encoder: Encoder,
     exposures: Option<Box<Exposures>>,
 }
 
 thread_local! {
-    pub static MANAGERS: Handles<Entry> = const { Handles::new() };
+    pub static MANAGERS: Handles<NativeManager> = const { Handles::new() };
 }
 
 #[inline]
-pub fn with<T>(handle: u32, work: impl FnOnce(&mut Entry) -> Result<T>) -> Result<T> {
+pub fn with<T>(handle: u32, work: impl FnOnce(&mut NativeManager) -> Result<T>) -> Result<T> {
     MANAGERS.with(|managers| managers.with(handle, work))
 }
 
@@ -51,13 +50,21 @@ pub fn create(
     let opened = Port::get(port)?;
     let user = UserKey::parse(parse(&opened.buffer, end)?.user).unwrap_or_default();
     let mut driver =
-        Driver::new(from_json(&config)?, user, opened.bell(token)).map_err(bad_option)?;
+        ManagerDriver::new(from_json(&config)?, user, opened.waker(token)).map_err(bad_option)?;
     if let Some(old) = replaces {
-        driver.manager.inherit(with(old, |old| Ok(old.driver.manager.stats()))?);
+        with(old, |old| {
+            driver.inherit(&old.driver);
+            Ok(())
+        })?;
     }
-    let entry = Entry { driver, buffer: opened.buffer, view_keys: None, exposures: None };
+    let manager = NativeManager {
+        driver,
+        buffer: opened.buffer,
+        encoder: Encoder::default(),
+        exposures: None,
+    };
     env.adjust_external_memory(NATIVE_BYTES)?;
-    Ok(MANAGERS.with(|managers| managers.insert(port, entry)))
+    Ok(MANAGERS.with(|managers| managers.insert(port, manager)))
 }
 
 #[napi(catch_unwind)]
@@ -66,18 +73,18 @@ pub fn close(env: Env, handle: u32) -> Result<()> {
     env.adjust_external_memory(-NATIVE_BYTES).map(drop)
 }
 
-/// Takes in the manager's mail, and gives its report if it has one.
+/// Takes in the manager's inbox, and gives its report if it has one.
 #[napi(catch_unwind)]
 pub fn wake(handle: u32) -> Result<Option<String>> {
-    with(handle, |entry| {
-        entry.driver.wake();
-        entry.report()
+    with(handle, |NativeManager { driver, encoder, .. }| {
+        driver.wake();
+        encoder.report(driver.poll_report())
     })
 }
 
 #[napi(catch_unwind)]
 pub fn report(handle: u32) -> Result<Option<String>> {
-    with(handle, Entry::report)
+    with(handle, |NativeManager { driver, encoder, .. }| encoder.report(driver.poll_report()))
 }
 
 #[napi(catch_unwind)]
@@ -88,7 +95,7 @@ pub fn fingerprint(value: String) -> f64 {
 /// Whether the key and the user in the buffer have not been seen with this value.
 #[napi(catch_unwind)]
 pub fn is_new_exposure(handle: u32, end: u32, fingerprint: f64) -> Result<bool> {
-    with(handle, |Entry { exposures, buffer, .. }| {
+    with(handle, |NativeManager { exposures, buffer, .. }| {
         Ok(exposures.get_or_insert_default().is_new(parse(buffer, end)?, fingerprint as u64))
     })
 }

@@ -5,6 +5,7 @@
 //! them becomes an exception, which the front turns into the error `INTERNAL`.
 
 mod commands;
+mod environment;
 mod events;
 mod handles;
 mod manager;

@@ -14,13 +14,13 @@ use napi::{Env, JsValue, Result, check_status, sys};
 use napi_derive::napi;
 
 use super::misuse;
-use crate::io::{Bell, lock};
+use crate::driver::{Waker, lock};
 
 struct Channel {
     /// `None` once the environment is going away.
     function: Option<NonNull<sys::napi_threadsafe_function__>>,
-    /// The tokens of those who have mail.
-    rung: Vec<u32>,
+    /// The tokens of those whose inboxes hold something.
+    woken: Vec<u32>,
 }
 
 // SAFETY: a thread-safe function may be called from any thread until it is finalized, and
@@ -59,14 +59,14 @@ impl Port {
         port.ok_or_else(|| misuse("no such port"))
     }
 
-    /// A bell that has the front wake whoever it knows by `token`.
-    pub fn bell(&self, token: u32) -> Bell {
+    /// Has the front wake whoever it knows by `token`.
+    pub fn waker(&self, token: u32) -> Waker {
         let channel = self.channel.clone();
         Arc::new(move || {
             let mut channel = lock(&channel);
             let Some(function) = channel.function else { return };
-            channel.rung.push(token);
-            if channel.rung.len() == 1 {
+            channel.woken.push(token);
+            if channel.woken.len() == 1 {
                 let mode = sys::ThreadsafeFunctionCallMode::nonblocking;
                 // SAFETY: see `Channel`.
                 let status = unsafe {
@@ -79,14 +79,13 @@ impl Port {
 }
 
 unsafe extern "C" fn finalize(_: sys::napi_env, channel: *mut c_void, _: *mut c_void) {
-    // SAFETY: this is the pointer that `open_port` leaked, and Node finalizes once.
+    // SAFETY: this is the pointer that `open` leaked, and Node finalizes once.
     let channel = unsafe { Arc::from_raw(channel.cast::<Mutex<Channel>>()) };
     lock(&channel).function = None;
 }
 
-/// `resource` is what async hooks are shown for the channel.
-#[napi(catch_unwind)]
-pub fn open_port(
+/// Gives its id. [`close`] must be called before the environment ends.
+pub fn open(
     env: Env,
     buffer: Uint8ArraySlice,
     wake: Function<(), ()>,
@@ -94,7 +93,7 @@ pub fn open_port(
 ) -> Result<u32> {
     // The I/O thread outlives a worker, even if only that worker loaded this library.
     napi::bindgen_prelude::retain_current_module_for_unload_safety();
-    let channel = Arc::new(Mutex::new(Channel { function: None, rung: Vec::new() }));
+    let channel = Arc::new(Mutex::new(Channel { function: None, woken: Vec::new() }));
     let name = env.create_string("halyard")?;
     let (mut function, mut reference) = (ptr::null_mut(), ptr::null_mut());
     // SAFETY: every handle belongs to this call. The environment frees the reference at its end,
@@ -123,17 +122,13 @@ pub fn open_port(
         ports.borrow_mut().push(Some(port));
         ports.borrow().len() as u32 - 1
     });
-    // Hooks run last in, first out, so this one runs before Node tears down the function.
-    env.add_env_cleanup_hook(id, close_port)?;
     Ok(id)
 }
 
-fn close_port(id: u32) {
+pub fn close(id: u32) {
     if let Ok(port) = Port::get(id) {
         lock(&port.channel).function = None;
     }
-    super::manager::MANAGERS.with(|managers| managers.remove_all_of(id));
-    super::events::QUEUES.with(|queues| queues.remove_all_of(id));
     PORTS.with(|ports| {
         let mut ports = ports.borrow_mut();
         ports.get_mut(id as usize).map(Option::take);
@@ -143,10 +138,10 @@ fn close_port(id: u32) {
     });
 }
 
-/// The tokens whose bells were rung since the last call.
+/// The tokens whose wakers were called since the last call.
 #[napi(catch_unwind)]
 pub fn take_rung(port: u32) -> Result<Vec<u32>> {
-    Ok(std::mem::take(&mut lock(&Port::get(port)?.channel).rung))
+    Ok(std::mem::take(&mut lock(&Port::get(port)?.channel).woken))
 }
 
 /// Whether the channel keeps the process alive.

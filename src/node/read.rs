@@ -11,8 +11,7 @@ use napi::bindgen_prelude::Object;
 use napi::{Env, JsValue, Result, check_status, sys};
 use napi_derive::napi;
 
-use super::manager::{Entry, parse, with};
-use crate::io::clock;
+use super::manager::{NativeManager, parse, with};
 use crate::manager::{Answer, Mode};
 
 /// The front sets these, and calls `read()`.
@@ -30,17 +29,15 @@ struct Registers {
 
 #[inline]
 fn read(Registers { handle, end, word }: Registers) -> Result<u32> {
-    with(handle, |Entry { driver, buffer, .. }| {
-        let (mode, now) = (if word == 1 { Mode::Await } else { Mode::Now }, clock::now());
-        let answer = match driver.manager.read(parse(buffer, end)?, mode, now) {
+    with(handle, |NativeManager { driver, buffer, .. }| {
+        let mode = if word == 1 { Mode::Await } else { Mode::Now };
+        let (answer, background) = driver.read(parse(buffer, end)?, mode);
+        let answer = match answer {
             Answer::Ready(result) => result.0 << 3,
             Answer::Waiting(ticket) => ticket << 3 | 1 << 1,
             Answer::Loading => 2 << 1,
         };
-        if driver.manager.has_actions() {
-            driver.run(now);
-        }
-        Ok(answer | u32::from(driver.manager.take_background()))
+        Ok(answer | u32::from(background))
     })
 }
 

@@ -5,10 +5,9 @@ use std::sync::Arc;
 use napi::Result;
 use serde::Serialize;
 
-use super::manager::Entry;
 use super::to_json;
-use crate::io::Exchange;
-use crate::manager::{ErrorNotice, ResultRef, Settlement, View};
+use crate::driver::Exchange;
+use crate::manager::{ErrorNotice, Report, ResultRef, Settlement, View};
 use crate::model::{FlagResult, Key, Ticket};
 
 #[derive(Serialize)]
@@ -38,15 +37,23 @@ struct ReportJson {
     background: bool,
 }
 
-impl Entry {
+#[derive(Default)]
+pub struct Encoder {
+    /// The keys of the last view that the front was given, which it still has.
+    view_keys: Option<Arc<[Key]>>,
+}
+
+impl Encoder {
     pub fn view(&mut self, View { keys, results, rest }: View) -> ViewJson {
         let is_repeat = self.view_keys.replace(keys.clone()).is_some_and(|last| last == keys);
         ViewJson { keys: (!is_repeat).then_some(keys), results, rest }
     }
 
-    pub fn report(&mut self) -> Result<Option<String>> {
-        let report = self.driver.manager.poll_report();
-        if report.is_empty() && self.driver.exchanges.is_empty() {
+    pub fn report(
+        &mut self,
+        (report, exchanges): (Report, Vec<Exchange>),
+    ) -> Result<Option<String>> {
+        if report.is_empty() && exchanges.is_empty() {
             return Ok(None);
         }
         let settle = |(ticket, settlement)| match settlement {
@@ -59,7 +66,7 @@ impl Entry {
             settled: report.settled.into_iter().map(settle).collect(),
             released: report.released,
             errors: report.errors,
-            exchanges: std::mem::take(&mut self.driver.exchanges),
+            exchanges,
             changed: report.changed,
             background: report.background,
         };

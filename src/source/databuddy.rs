@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use url::Url;
 
-use super::{Evaluator, Forms, Request, Response, endpoint, flag_failure, present};
+use super::{Evaluator, Request, RequestForms, Response, endpoint, flag_failure, present};
 use crate::manager::{KeysPerRequest, Query, Reply};
 use crate::model::{Failure, Field, FlagResult, Key, Value};
 
@@ -17,7 +17,7 @@ pub struct Databuddy {
     client_id: String,
     environment: Option<String>,
     /// POST, or the GET of older self-hosted servers.
-    forms: Forms,
+    forms: RequestForms,
 }
 
 #[derive(Serialize)]
@@ -48,7 +48,7 @@ struct ResultWire<'a> {
 impl Databuddy {
     pub fn new(api_url: &Url, client_id: String, environment: Option<String>) -> Self {
         let url = endpoint(api_url, ["public", "v1", "flags", "bulk"]);
-        Self { url, client_id, environment, forms: Forms::new(&[404, 405]) }
+        Self { url, client_id, environment, forms: RequestForms::new(&[404, 405]) }
     }
 
     fn get(&self, body: Body) -> Request {
@@ -77,7 +77,7 @@ impl Evaluator for Databuddy {
         KeysPerRequest::UpTo(MAX_KEYS)
     }
 
-    fn forms(&self) -> Option<&Forms> {
+    fn forms(&self) -> Option<&RequestForms> {
         Some(&self.forms)
     }
 

@@ -49,7 +49,7 @@ pub trait Evaluator: Send + Sync {
     fn keys_per_request(&self) -> KeysPerRequest;
     fn request(&self, query: &Query, other_form: bool) -> Request;
     fn parse(&self, query: &Query, response: &Response) -> Result<Reply, Failure>;
-    fn forms(&self) -> Option<&Forms> {
+    fn forms(&self) -> Option<&RequestForms> {
         None
     }
 }
@@ -57,19 +57,19 @@ pub trait Evaluator: Send + Sync {
 /// A place on the network that has rules.
 pub trait RulesOrigin: Send + Sync {
     fn request(&self, other_form: bool) -> Request;
-    fn forms(&self) -> Option<&Forms> {
+    fn forms(&self) -> Option<&RequestForms> {
         None
     }
 }
 
 /// A request with two forms, of which a server takes one. It remembers the one that worked.
-pub struct Forms {
+pub struct RequestForms {
     other: AtomicBool,
     /// The statuses with which a server refuses the wrong form.
     refusals: &'static [u16],
 }
 
-impl Forms {
+impl RequestForms {
     fn new(refusals: &'static [u16]) -> Self {
         Self { other: AtomicBool::new(false), refusals }
     }

@@ -3,7 +3,7 @@
 use serde_json::json;
 use url::Url;
 
-use super::{Forms, Request, RulesOrigin, endpoint};
+use super::{Request, RequestForms, RulesOrigin, endpoint};
 
 pub struct RulesUrl(pub Url);
 
@@ -20,13 +20,13 @@ pub struct DatabuddyList {
     client_id: String,
     api_key: String,
     /// A `clientId` does not show whether it is a website's or an organization's.
-    forms: Forms,
+    forms: RequestForms,
 }
 
 impl DatabuddyList {
     pub fn new(api_url: &Url, client_id: String, api_key: String) -> Self {
         let url = endpoint(api_url, ["flags", "list"]);
-        Self { url, client_id, api_key, forms: Forms::new(&[400, 403, 404, 422]) }
+        Self { url, client_id, api_key, forms: RequestForms::new(&[400, 403, 404, 422]) }
     }
 }
 
@@ -37,7 +37,7 @@ impl RulesOrigin for DatabuddyList {
             .with("x-api-key", Some(&self.api_key))
     }
 
-    fn forms(&self) -> Option<&Forms> {
+    fn forms(&self) -> Option<&RequestForms> {
         Some(&self.forms)
     }
 }

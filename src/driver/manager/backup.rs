@@ -1,12 +1,13 @@
 //! The last good rules on disk, for a start during an outage.
 
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 
-use super::runtime::lock;
+use crate::driver::host::Host;
+use crate::driver::lock::lock;
 use crate::model::{Code, Failure, Millis};
 use crate::rules::{self, RuleSet};
 
@@ -45,18 +46,18 @@ impl Backup {
     }
 
     /// It blocks. Rules that fail are kept for the next call, and reported once.
-    pub fn save(&self, now: Millis) -> Result<(), Failure> {
+    pub fn save<H: Host>(&self, now: Millis) -> Result<(), Failure> {
         let _writing = lock(&self.writing);
         let Some((rules, failed_before)) = lock(&self.unsaved).take() else { return Ok(()) };
-        self.write(rules.text(), now).or_else(|failure| {
+        self.write::<H>(rules.text(), now).or_else(|failure| {
             lock(&self.unsaved).get_or_insert((rules, true));
             if failed_before { Ok(()) } else { Err(failure) }
         })
     }
 
     /// The document and when it was saved; `None` if there is no file yet.
-    pub fn read(&self) -> Result<Option<(String, Millis)>, Failure> {
-        let bytes = match std::fs::read(&self.path) {
+    pub fn read<H: Host>(&self) -> Result<Option<(String, Millis)>, Failure> {
+        let bytes = match H::read_file(&self.path, usize::MAX) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             bytes => bytes.map_err(|error| self.failure("read", error))?,
         };
@@ -72,10 +73,9 @@ impl Backup {
         }
     }
 
-    /// Writes beside the file and renames, so that a reader never sees half of it.
-    fn write(&self, document: &str, now: Millis) -> Result<(), Failure> {
+    fn write<H: Host>(&self, document: &str, now: Millis) -> Result<(), Failure> {
         // A damaged backup is replaced, but not a document that somebody else wrote.
-        let existing = std::fs::read(&self.path).unwrap_or_default();
+        let existing = H::read_file(&self.path, usize::MAX).unwrap_or_default();
         let is_ours = memchr::memmem::find(&existing, b"\"halyardBackup\"").is_some();
         if !is_ours && rules::is_document(&existing) {
             return Err(self.failure("written", "another JSON file is in its place"));
@@ -86,28 +86,13 @@ impl Backup {
             client_id: self.client_id.clone(),
             document: document.into(),
         };
-        let draft = self.path.with_extension(format!("{:x}.tmp", fastrand::u64(..)));
-        let written =
-            write_private(&draft, &contents).and_then(|()| std::fs::rename(&draft, &self.path));
-        written.map_err(|error| {
-            drop(std::fs::remove_file(&draft));
-            self.failure("written", error)
-        })
+        let bytes = serde_json::to_vec(&contents).map_err(io::Error::from);
+        let written = bytes.and_then(|bytes| H::replace_file(&self.path, &bytes));
+        written.map_err(|error| self.failure("written", error))
     }
 
     fn failure(&self, verb: &str, cause: impl std::fmt::Display) -> Failure {
         let message = format!("the backup {} cannot be {verb}: {cause}", self.path.display());
         Failure::new(Code::InvalidRules, message)
     }
-}
-
-/// Rules name users, so only the owner may read them.
-fn write_private(path: &Path, contents: &Contents) -> io::Result<()> {
-    path.parent().map(std::fs::create_dir_all).transpose()?;
-    let mut options = std::fs::File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let mut file = options.write(true).create_new(true).open(path)?;
-    file.write_all(&serde_json::to_vec(contents)?)?;
-    file.sync_all()
 }

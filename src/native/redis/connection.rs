@@ -10,25 +10,33 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use redis::aio::MultiplexedConnection;
 use redis::{AsyncConnectionConfig, Cmd, FromRedisValue, IntoConnectionInfo, PushInfo, PushKind};
+use serde::Deserialize;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::{broadcast, watch};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
+use url::Url;
 
 use super::scripts::{Lua, SOURCES};
-use crate::io::config::Redis;
-use crate::io::net::Trust;
-use crate::io::runtime::{self, lock};
+use crate::driver::lock;
 use crate::model::{Code, Failure};
+use crate::native::http::Trust;
+use crate::native::runtime;
 
 /// What one command may add to a miss. With the timer's slack it stays under 50 ms.
-const PATIENCE: Duration = Duration::from_millis(40);
+const COMMAND_TIMEOUT: Duration = Duration::from_millis(40);
 /// For what no read waits for.
-pub const LONG_PATIENCE: Duration = Duration::from_secs(2);
+pub const BACKGROUND_TIMEOUT: Duration = Duration::from_secs(2);
 const HEARTBEAT: Duration = Duration::from_secs(1);
 const TOO_SLOW: &str = "it did not answer in time";
-const MAX_OWED: usize = 1000;
+const MAX_UNDELIVERED: usize = 1000;
 
 type Fault = Box<dyn std::error::Error + Send + Sync>;
+
+#[derive(Clone, PartialEq, Eq, Deserialize)]
+pub struct RedisOptions {
+    url: Url,
+    prefix: String,
+}
 
 #[derive(Clone)]
 enum State {
@@ -45,47 +53,50 @@ pub enum Event {
     Back,
 }
 
-pub struct Link {
-    redis: Redis,
+pub struct Connection {
+    options: RedisOptions,
     trust: Arc<Trust>,
     state: watch::Sender<State>,
     events: broadcast::Sender<Event>,
     /// Invalidations that did not get through. They go first when Redis is back.
-    owed: Mutex<Vec<Cmd>>,
+    undelivered: Mutex<Vec<Cmd>>,
     answered: Mutex<Instant>,
 }
 
-static LINKS: Mutex<Vec<Arc<Link>>> = Mutex::new(Vec::new());
+static CONNECTIONS: Mutex<Vec<Arc<Connection>>> = Mutex::new(Vec::new());
 
-impl Link {
-    pub fn open(redis: &Redis, trust: &Arc<Trust>) -> (Arc<Self>, broadcast::Receiver<Event>) {
-        let mut links = lock(&LINKS);
-        if let Some(link) = links.iter().find(|link| link.redis == *redis && link.trust == *trust) {
-            return (link.clone(), link.events.subscribe());
+impl Connection {
+    pub fn open(
+        options: &RedisOptions,
+        trust: &Arc<Trust>,
+    ) -> (Arc<Self>, broadcast::Receiver<Event>) {
+        let mut all = lock(&CONNECTIONS);
+        if let Some(connection) = all.iter().find(|c| c.options == *options && c.trust == *trust) {
+            return (connection.clone(), connection.events.subscribe());
         }
         let (events, receiver) = broadcast::channel(1024);
-        let link = Arc::new(Self {
-            redis: redis.clone(),
+        let connection = Arc::new(Self {
+            options: options.clone(),
             trust: trust.clone(),
             state: watch::Sender::new(State::Connecting),
             events,
-            owed: Mutex::default(),
+            undelivered: Mutex::default(),
             answered: Mutex::new(Instant::now()),
         });
-        links.push(link.clone());
-        drop(links);
-        let dead = link.clone();
+        all.push(connection.clone());
+        drop(all);
+        let dead = connection.clone();
         let failed = move |failure: Failure| {
             dead.state.send_replace(State::Down(failure.message.into()));
-            lock(&LINKS).retain(|other| !Arc::ptr_eq(other, &dead));
+            lock(&CONNECTIONS).retain(|other| !Arc::ptr_eq(other, &dead));
         };
-        runtime::spawn(link.clone().supervise(), failed).detach();
-        (link, receiver)
+        runtime::spawn(connection.clone().supervise(), failed).detach();
+        (connection, receiver)
     }
 
     /// A name under the prefix and the format's version.
     pub fn name(&self, rest: &str) -> String {
-        format!("{}:v1:{rest}", self.redis.prefix)
+        format!("{}:v1:{rest}", self.options.prefix)
     }
 
     pub fn channel(&self) -> String {
@@ -94,16 +105,16 @@ impl Link {
 
     /// `None` if Redis gave no answer in time; it is then left alone until it is well again.
     ///
-    /// Patience runs from its last answer to any command, since in a burst ours waits behind our
+    /// The timeout runs from its last answer to any command, since in a burst ours waits behind our
     /// own others while Redis is well. `limit` ends the wait for one that is merely too slow.
     pub async fn query<T: FromRedisValue>(&self, command: &Cmd, limit: Duration) -> Option<T> {
         let mut since = Instant::now();
         let give_up = since + limit;
         let was_up = matches!(*self.state.borrow(), State::Up(_));
-        let mut connection = timeout(PATIENCE, self.connection()).await.ok()??;
+        let mut connection = timeout(COMMAND_TIMEOUT, self.when_up()).await.ok()??;
         let mut answer = pin!(command.query_async(&mut connection));
         loop {
-            match timeout_at(since + PATIENCE, &mut answer).await {
+            match timeout_at(since + COMMAND_TIMEOUT, &mut answer).await {
                 Ok(Ok(answer)) => {
                     *lock(&self.answered) = Instant::now();
                     return Some(answer);
@@ -130,23 +141,23 @@ impl Link {
     /// Sends `command` now, or as soon as Redis is back. `instead` covers it and any like it.
     pub async fn deliver(&self, command: Cmd, instead: Cmd) {
         let is_up = matches!(*self.state.borrow(), State::Up(_));
-        if is_up && self.query::<()>(&command, LONG_PATIENCE).await.is_some() {
+        if is_up && self.query::<()>(&command, BACKGROUND_TIMEOUT).await.is_some() {
             return;
         }
         {
-            let mut owed = lock(&self.owed);
-            let command = if owed.len() < MAX_OWED { command } else { instead };
+            let mut undelivered = lock(&self.undelivered);
+            let command = if undelivered.len() < MAX_UNDELIVERED { command } else { instead };
             let packed = command.get_packed_command();
-            if owed.len() < MAX_OWED
-                || !owed[MAX_OWED..].iter().any(|c| c.get_packed_command() == packed)
+            if undelivered.len() < MAX_UNDELIVERED
+                || !undelivered[MAX_UNDELIVERED..].iter().any(|c| c.get_packed_command() == packed)
             {
-                owed.push(command);
+                undelivered.push(command);
             }
         }
-        self.connection().await;
+        self.when_up().await;
     }
 
-    async fn connection(&self) -> Option<MultiplexedConnection> {
+    async fn when_up(&self) -> Option<MultiplexedConnection> {
         let mut state = self.state.subscribe();
         match &*state.wait_for(|state| !matches!(state, State::Connecting)).await.ok()? {
             State::Up(connection) => Some(connection.clone()),
@@ -189,19 +200,19 @@ impl Link {
 
     /// Leaves the registry in the same step as finding that it is unused.
     fn is_wanted(self: &Arc<Self>) -> bool {
-        let mut links = lock(&LINKS);
+        let mut all = lock(&CONNECTIONS);
         let wanted = self.events.receiver_count() > 0;
-        links.retain(|link| wanted || !Arc::ptr_eq(link, self));
+        all.retain(|connection| wanted || !Arc::ptr_eq(connection, self));
         wanted
     }
 
     /// One connection's life. It ends well only when nobody wants it any more.
     async fn serve(self: &Arc<Self>, failures: &mut u32) -> Result<(), Fault> {
-        let (mut connection, _socket) = timeout(LONG_PATIENCE, self.connect()).await??;
-        while let Some(command) = { lock(&self.owed).last().cloned() } {
-            let before = lock(&self.owed).len();
-            timeout(LONG_PATIENCE, command.exec_async(&mut connection)).await??;
-            lock(&self.owed).remove(before - 1);
+        let (mut connection, _socket) = timeout(BACKGROUND_TIMEOUT, self.connect()).await??;
+        while let Some(command) = { lock(&self.undelivered).last().cloned() } {
+            let before = lock(&self.undelivered).len();
+            timeout(BACKGROUND_TIMEOUT, command.exec_async(&mut connection)).await??;
+            lock(&self.undelivered).remove(before - 1);
         }
         self.state.send_replace(State::Up(connection.clone()));
         if std::mem::take(failures) > 0 {
@@ -218,21 +229,21 @@ impl Link {
             if !self.is_wanted() {
                 return Ok(());
             }
-            timeout(LONG_PATIENCE, redis::cmd("PING").exec_async(&mut connection)).await??;
+            timeout(BACKGROUND_TIMEOUT, redis::cmd("PING").exec_async(&mut connection)).await??;
         }
     }
 
     async fn connect(self: &Arc<Self>) -> Result<(MultiplexedConnection, runtime::Task), Fault> {
-        let url = &self.redis.url;
+        let url = &self.options.url;
         let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']).to_owned();
         let socket = tokio::net::TcpStream::connect((&*host, url.port().unwrap_or(6379))).await?;
         socket.set_nodelay(true)?;
         let (mut connection, task) = if url.scheme() == "rediss" {
             // Our own TLS, so that Redis is trusted by the same roots as the service.
             let tls = tokio_rustls::TlsConnector::from(Arc::new(self.trust.config()?));
-            self.greet(tls.connect(host.try_into()?, socket).await?).await?
+            self.handshake(tls.connect(host.try_into()?, socket).await?).await?
         } else {
-            self.greet(socket).await?
+            self.handshake(socket).await?
         };
         let mut setup = redis::pipe();
         for source in SOURCES {
@@ -244,36 +255,36 @@ impl Link {
         Ok((connection, task))
     }
 
-    /// Makes a look as a read would. A Redis that is full, read-only, too far or too strict must
+    /// Makes a lookup as a read would. A Redis that is full, read-only, too far or too strict must
     /// stay down, since each return has every manager refresh its memory.
     async fn probe(&self, connection: &mut MultiplexedConnection) -> Result<(), Fault> {
-        let mut look = Lua::Look
+        let mut lookup = Lua::Lookup
             .call(&["marks", "user", "lease"].map(|name| self.name(&format!("probe:{name}"))));
-        look.arg(1).arg(1).arg("probe").arg(1000);
+        lookup.arg(1).arg(1).arg("probe").arg(1000);
         for _ in 0..5 {
             let began = Instant::now();
-            look.exec_async(connection).await?;
-            if began.elapsed() < PATIENCE {
+            lookup.exec_async(connection).await?;
+            if began.elapsed() < COMMAND_TIMEOUT {
                 return Ok(());
             }
         }
         Err(TOO_SLOW.into())
     }
 
-    async fn greet(
+    async fn handshake(
         self: &Arc<Self>,
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     ) -> Result<(MultiplexedConnection, runtime::Task), Fault> {
-        let mut url = self.redis.url.clone();
+        let mut url = self.options.url.clone();
         url.set_scheme("redis").map_err(|()| "the URL is not a Redis URL")?;
         url.set_query(Some("protocol=resp3"));
-        let link = self.clone();
+        let this = self.clone();
         let pushed = move |push: PushInfo| {
             match (push.kind, push.data.get(1)) {
                 (PushKind::Message, Some(redis::Value::BulkString(message))) => {
-                    drop(link.events.send(Event::Message(message[..].into())));
+                    drop(this.events.send(Event::Message(message[..].into())));
                 }
-                (PushKind::Disconnection, _) => link.fail("the connection was lost"),
+                (PushKind::Disconnection, _) => this.fail("the connection was lost"),
                 _ => {}
             }
             Ok::<(), ()>(())

@@ -1,23 +1,25 @@
 //! HTTP, as a Node program expects it to behave.
 
 mod dns;
+mod failure;
 mod pool;
 mod proxy;
 mod tls;
 
-use std::error::Error;
 use std::sync::Arc;
 use std::time::Instant;
 
 use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, LOCATION};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use url::Url;
 
 pub use tls::Trust;
 
 use super::clock;
+use crate::driver::Exchange;
 use crate::model::{Code, DOCUMENT_TOO_LARGE, Failure, MAX_DOCUMENT_BYTES};
-use crate::source::{Forms, Request, Response};
+use crate::source::{Request, Response};
+use failure::network_failure;
 use proxy::Proxies;
 
 const MAX_REDIRECTS: usize = 5;
@@ -30,20 +32,9 @@ pub struct Network {
     pub trust: Arc<Trust>,
 }
 
-/// One finished request, for diagnostics. It holds nothing of the user and no credential.
-#[derive(Debug, Serialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Exchange {
-    method: &'static str,
-    origin: String,
-    status: Option<u16>,
-    duration_ms: f64,
-}
-
 pub struct Http {
+    network: Network,
     headers: HeaderMap,
-    proxies: Proxies,
-    trust: Arc<Trust>,
     observe: Box<dyn Fn(Exchange) + Send + Sync>,
 }
 
@@ -69,7 +60,7 @@ impl Drop for Timing<'_> {
 impl Http {
     /// The error says which option is wrong.
     pub fn new(
-        network: &Network,
+        network: Network,
         observe: impl Fn(Exchange) + Send + Sync + 'static,
     ) -> Result<Self, String> {
         network.trust.check()?;
@@ -80,37 +71,20 @@ impl Http {
                 header.ok_or_else(|| "option \"headers\" must hold valid headers".to_owned())?;
             headers.insert(name, value);
         }
-        let (proxies, trust) = (network.proxies.clone(), network.trust.clone());
-        Ok(Self { headers, proxies, trust, observe: Box::new(observe) })
+        Ok(Self { network, headers, observe: Box::new(observe) })
     }
 
-    /// Sends the form of a request that last worked, then the other if that one is refused.
-    pub async fn send_either(
-        &self,
-        forms: Option<&Forms>,
-        request: impl Fn(bool) -> Request,
-        fresh: bool,
-    ) -> Result<Response, Failure> {
-        let form = forms.is_some_and(Forms::current);
-        let response = self.send(&request(form), fresh).await?;
-        let Some(forms) = forms.filter(|forms| forms.is_refusal(&response)) else {
-            return Ok(response);
-        };
-        let second = self.send(&request(!form), fresh).await?;
-        if second.is_success() {
-            forms.stay_with(!form);
-        }
-        Ok(if forms.is_refusal(&second) { response } else { second })
+    pub fn network(&self) -> &Network {
+        &self.network
     }
 
-    /// It has no deadline: the caller cancels it. `fresh` avoids the pool, whose other
-    /// connections may be as dead as the one that just failed.
-    pub async fn send(&self, request: &Request, fresh: bool) -> Result<Response, Failure> {
+    /// See [`Host::send`](crate::driver::Host::send).
+    pub async fn send(&self, request: &Request, unpooled: bool) -> Result<Response, Failure> {
         let mut timing = Timing { http: self, request, began: Instant::now(), status: None };
         let (mut url, mut at_home) = (request.url.clone(), true);
         let mut redirects = 0;
         let response = loop {
-            let response = self.hop(request, url.clone(), at_home, fresh).await?;
+            let response = self.hop(request, url.clone(), at_home, unpooled).await?;
             let next = redirect(request, &url, &response).filter(|_| redirects < MAX_REDIRECTS);
             let Some(next) = next else { break response };
             at_home &= next.origin() == url.origin();
@@ -125,9 +99,10 @@ impl Http {
         request: &Request,
         url: Url,
         at_home: bool,
-        fresh: bool,
+        unpooled: bool,
     ) -> Result<reqwest::Response, Failure> {
-        let client = pool::client(&url, self.proxies.for_url(&url), &self.trust, fresh)?;
+        let Network { proxies, trust, .. } = &self.network;
+        let client = pool::client(&url, proxies.for_url(&url), trust, unpooled)?;
         let mut builder = match &request.body {
             Some(body) => {
                 client.post(url).header(CONTENT_TYPE, "application/json").body(body.clone())
@@ -189,12 +164,4 @@ async fn read(mut from: reqwest::Response) -> Result<Response, Failure> {
     };
     // An error's status says enough without its body.
     if response.is_success() { Err(failure) } else { Ok(response) }
-}
-
-/// Only the root cause: the outer errors quote the URL, which may hold a user or a token.
-fn network_failure(error: reqwest::Error) -> Failure {
-    let error = error.without_url();
-    let causes = std::iter::successors(Some(&error as &dyn Error), |&cause| cause.source());
-    let cause = causes.last().map(ToString::to_string).unwrap_or_default();
-    Failure::new(Code::NetworkError, format!("the request failed: {cause}"))
 }

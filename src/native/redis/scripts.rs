@@ -6,13 +6,13 @@ use redis::{Cmd, Script};
 
 #[derive(Clone, Copy)]
 pub enum Lua {
-    Look,
+    Lookup,
     Store,
     Invalidate,
 }
 
 pub const SOURCES: [&str; 3] = [
-    concat!(include_str!("prelude.lua"), include_str!("look.lua")),
+    concat!(include_str!("prelude.lua"), include_str!("lookup.lua")),
     concat!(include_str!("prelude.lua"), include_str!("store.lua")),
     concat!(include_str!("prelude.lua"), include_str!("invalidate.lua")),
 ];

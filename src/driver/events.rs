@@ -1,26 +1,25 @@
-//! Runs one event queue, as the driver runs one manager.
+//! Runs one event queue.
 
 use std::sync::Arc;
 
 use serde::Deserialize;
 use url::Url;
 
-use super::clock;
-use super::inbox::Bell;
-use super::net::{Exchange, Http, Network};
+use super::host::{Exchange, Host};
+use super::inbox::Waker;
 use super::tasks::Tasks;
-use crate::events::{Action, Queue, Rejection, Settings};
-use crate::model::Time;
-use crate::model::WorkId;
+use crate::events::{Action, Queue, Rejection, Report, Settings};
+use crate::model::{Time, WorkId};
 use crate::source::Collector;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Config {
+pub struct Config<HostOptions> {
     api_url: Url,
     api_key: String,
-    network: Network,
     settings: Settings,
+    #[serde(flatten)]
+    host: HostOptions,
 }
 
 enum Message {
@@ -29,35 +28,42 @@ enum Message {
     Exchange(Exchange),
 }
 
-pub struct Courier {
-    pub queue: Queue,
+pub struct EventDriver<H: Host> {
+    queue: Queue,
     /// Finished requests that the front has not heard of.
-    pub exchanges: Vec<Exchange>,
+    exchanges: Vec<Exchange>,
     collector: Collector,
-    http: Arc<Http>,
-    tasks: Tasks<Message>,
+    host: Arc<H>,
+    tasks: Tasks<H, Message>,
 }
 
-impl Courier {
+impl<H: Host> EventDriver<H> {
     /// The error says which option is wrong.
-    pub fn new(
-        Config { api_url, api_key, network, settings }: Config,
-        bell: Bell,
-    ) -> Result<Self, String> {
-        let tasks = Tasks::new(bell);
-        let inbox = tasks.inbox.clone();
+    pub fn new(config: Config<H::Options>, waker: Waker) -> Result<Self, String> {
+        let Config { api_url, api_key, settings, host } = config;
+        let tasks = Tasks::new(waker);
+        let inbox = tasks.inbox().clone();
         Ok(Self {
-            queue: Queue::new(settings, fastrand::u64(..)),
+            queue: Queue::new(settings, H::random()),
             exchanges: Vec::new(),
             collector: Collector { api_url, api_key },
-            http: Http::new(&network, move |done| inbox.post(Message::Exchange(done)))?.into(),
+            host: H::new(host, move |done| inbox.post(Message::Exchange(done)))?.into(),
             tasks,
         })
     }
 
+    /// Calls the queue with the time, and then does what it asks.
+    pub fn call<T>(&mut self, work: impl FnOnce(&mut Queue, Time) -> T) -> T {
+        let now = H::now();
+        let answer = work(&mut self.queue, now);
+        self.run(now);
+        answer
+    }
+
+    /// Takes in everything that has arrived.
     pub fn wake(&mut self) {
-        let now = clock::now();
-        for message in self.tasks.inbox.take() {
+        let now = H::now();
+        for message in self.tasks.inbox().take() {
             match message {
                 Message::Alarm => self.tasks.alarm_rang(),
                 Message::Reply(id, reply) => self.queue.handle_reply(id, reply, now),
@@ -68,15 +74,18 @@ impl Courier {
         self.run(now);
     }
 
-    /// Does what the queue now asks. Every call into it must be followed by this.
-    pub fn run(&mut self, now: Time) {
+    pub fn poll_report(&mut self) -> (Report, Vec<Exchange>) {
+        (self.queue.poll_report(), std::mem::take(&mut self.exchanges))
+    }
+
+    fn run(&mut self, now: Time) {
         while let Some(action) = self.queue.poll_action() {
             match action {
                 Action::Cancel(id) => self.tasks.cancel(id),
                 Action::Send { id, route, body, retry } => {
-                    let (http, request) = (self.http.clone(), self.collector.request(route, body));
+                    let (host, request) = (self.host.clone(), self.collector.request(route, body));
                     let send = async move {
-                        let response = http.send(&request, retry).await.map_err(Rejection::from);
+                        let response = host.send(&request, retry).await.map_err(Rejection::from);
                         Message::Reply(id, response.and_then(|r| Collector::parse(route, &r)))
                     };
                     self.tasks

@@ -5,19 +5,19 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::net::Network;
 use crate::manager::Settings;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Config {
+pub struct Config<HostOptions> {
     pub source: Source,
-    pub network: Network,
     pub backup_file: Option<PathBuf>,
-    pub redis: Option<Redis>,
     pub settings: Settings,
+    #[serde(flatten)]
+    pub host: HostOptions,
 }
 
+/// Its JSON goes into the names of a project's shared entries, and so must not change.
 #[derive(Deserialize, Serialize)]
 #[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
 pub enum Source {
@@ -33,8 +33,8 @@ pub enum Source {
     FlagsUrl(Url),
 }
 
-#[derive(Clone, PartialEq, Eq, Deserialize)]
-pub struct Redis {
-    pub url: Url,
-    pub prefix: String,
+impl Source {
+    pub fn makes_requests(&self) -> bool {
+        !matches!(self, Self::Flags(_) | Self::FlagsFile(_))
+    }
 }

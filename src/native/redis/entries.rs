@@ -25,9 +25,9 @@ pub enum Lease {
     Theirs,
 }
 
-/// The answer of `look.lua`.
+/// The answer of `lookup.lua`.
 #[derive(Clone, Default)]
-pub struct Found {
+pub struct LookupReply {
     pub stamp: u64,
     pub lease: Lease,
     pub pause: Option<Millis>,
@@ -36,7 +36,7 @@ pub struct Found {
     singles: Vec<Single>,
 }
 
-impl Found {
+impl LookupReply {
     pub fn new(
         (stamp, lease, pause, set, singles): (u64, u8, Millis, Option<(Millis, Text)>, Vec<Single>),
     ) -> Self {

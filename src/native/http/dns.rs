@@ -9,9 +9,9 @@ use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared};
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 
-use crate::io::clock;
-use crate::io::runtime::lock;
+use crate::driver::lock;
 use crate::model::{Millis, Time};
+use crate::native::clock;
 
 /// Long enough for a burst, and too short to hide a change of address.
 const SHARED_FOR: Millis = 1000;

@@ -7,10 +7,11 @@ use reqwest::{Client, Proxy};
 use url::Url;
 
 use super::dns::Resolver;
-use super::{Trust, network_failure};
-use crate::io::clock;
-use crate::io::runtime::lock;
+use super::failure::network_failure;
+use super::tls::Trust;
+use crate::driver::lock;
 use crate::model::{Failure, Millis, Time};
+use crate::native::clock;
 
 const USER_AGENT: &str = concat!("halyard-flags/", env!("CARGO_PKG_VERSION"));
 const MAX_POOLS: usize = 32;
@@ -22,7 +23,7 @@ struct Route {
     proxy: Option<Url>,
     /// `None` for plain HTTP, which then never pays for loading roots.
     trust: Option<Arc<Trust>>,
-    fresh: bool,
+    unpooled: bool,
 }
 
 static POOLS: Mutex<Vec<(Route, Client, Time)>> = Mutex::new(Vec::new());
@@ -31,10 +32,10 @@ pub fn client(
     url: &Url,
     proxy: Option<&Url>,
     trust: &Arc<Trust>,
-    fresh: bool,
+    unpooled: bool,
 ) -> Result<Client, Failure> {
     let uses_tls = std::iter::once(url).chain(proxy).any(|url| url.scheme() == "https");
-    let route = Route { proxy: proxy.cloned(), trust: uses_tls.then(|| trust.clone()), fresh };
+    let route = Route { proxy: proxy.cloned(), trust: uses_tls.then(|| trust.clone()), unpooled };
     let (mut pools, now) = (lock(&POOLS), clock::now());
     // A pool's own idle timer does not run while a function is frozen, and its sockets die.
     pools.retain(|(.., used)| now.since(*used) < IDLE_LIMIT);
@@ -61,7 +62,7 @@ fn build(route: &Route) -> Result<Client, Failure> {
         .no_proxy()
         .connect_timeout(Duration::from_secs(30))
         .pool_idle_timeout(Duration::from_millis(IDLE_LIMIT))
-        .pool_max_idle_per_host(if route.fresh { 0 } else { 256 })
+        .pool_max_idle_per_host(if route.unpooled { 0 } else { 256 })
         // Without pings, every request would go on using one HTTP/2 connection that has died.
         .http2_keep_alive_interval(Duration::from_secs(10))
         .http2_keep_alive_timeout(Duration::from_secs(5))

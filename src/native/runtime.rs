@@ -1,12 +1,13 @@
 //! The one tokio runtime of the process. It starts at first use and is never shut down.
 
 use std::panic::AssertUnwindSafe;
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
 use futures_util::FutureExt;
 use tokio::runtime::{Builder, Handle};
 use tokio::task::AbortHandle;
 
+use crate::driver::lock;
 use crate::model::{Code, Failure};
 
 /// For DNS, files and compiling rules. They start when needed and end when idle.
@@ -87,11 +88,6 @@ pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, Failure> {
     tokio::task::spawn_blocking(work).await.map_err(|_| internal("a background task panicked"))
-}
-
-/// No mutex here guards state that a panic could leave half changed.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

@@ -1,0 +1,144 @@
+//! The I/O of loading rules: the backup, the shared cache, then the origin.
+
+use std::sync::Arc;
+
+use super::ManagerDriver;
+use super::loader::{LoadState, Loader};
+use super::message::{Message, Permit};
+use crate::driver::host::Host;
+use crate::driver::inbox::Inbox;
+use crate::driver::shared_cache::{Lookup, SharedCache, WritePermit};
+use crate::manager::Loaded;
+use crate::model::{Failure, Millis, Time, WorkId};
+use crate::rules::RuleSet;
+
+/// One attempt to load, with all that its task needs.
+struct Attempt<H: Host> {
+    loader: Arc<Loader<H>>,
+    inbox: Inbox<Message<H>>,
+    shared_cache: Option<(Arc<H::SharedCache>, Lookup)>,
+    state: LoadState,
+    permit: Option<Permit<H>>,
+    is_first: bool,
+    is_retry: bool,
+}
+
+impl<H: Host> ManagerDriver<H> {
+    /// Rules that need no network are in force before the constructor returns.
+    pub(super) fn load_at_once(&mut self) {
+        let Some(loader) = self.loader.clone() else { return };
+        let now = H::now();
+        if let Some(message) = offer_backup(loader.read_backup(), &mut self.load_state) {
+            self.handle(message, now);
+        }
+        let outcome = loader.load_local(&mut self.load_state);
+        self.handle_load(None, outcome.map(|rules| (rules, 0)), None, now);
+    }
+
+    pub(super) fn load(&mut self, id: WorkId, attempt: u32, forced: bool) {
+        let Some(loader) = self.loader.clone() else { return };
+        let settings = self.manager.settings();
+        let fresh_for = if forced { 0 } else { settings.rules_fresh_for() };
+        let lookup = Lookup::new(settings, fresh_for, !forced);
+        let mut work = Attempt {
+            loader,
+            inbox: self.tasks.inbox().clone(),
+            shared_cache: self.shared_cache.clone().map(|cache| (cache, lookup)),
+            state: self.load_state.clone(),
+            permit: None,
+            is_first: !self.load_state.has_rules() && attempt == 1,
+            is_retry: attempt > 1,
+        };
+        let message =
+            move |loaded, state, permit| Message::Loaded { id, attempt, loaded, state, permit };
+        let run = async move { message(work.run().await, Some(work.state), work.permit) };
+        self.tasks.spawn(id, run, move |failure| message(Err(failure), None, None));
+    }
+
+    pub(super) fn handle_load(
+        &mut self,
+        id: Option<WorkId>,
+        loaded: Loaded,
+        permit: Option<Permit<H>>,
+        now: Time,
+    ) {
+        let share = permit
+            .map(|permit| permit.store_rules(loaded.as_ref().map(|_| self.load_state.document())));
+        let changed = loaded.as_ref().ok().and_then(|(rules, _)| rules.clone());
+        let save = self
+            .loader
+            .clone()
+            .filter(|loader| loader.backup().is_some_and(|backup| backup.offer(changed)));
+        if share.is_some() || save.is_some() {
+            let inbox = self.tasks.inbox().clone();
+            let keep = async move {
+                if let Some(share) = share {
+                    share.await;
+                }
+                if let Some(loader) = save {
+                    let write = move || loader.backup().map_or(Ok(()), |b| b.save::<H>(now.wall));
+                    if let Err(failure) = H::blocking(write).await.flatten() {
+                        inbox.post(Message::Warning(failure));
+                    }
+                }
+            };
+            self.background_task(id, keep, now);
+        }
+        self.manager.handle_load(loaded, now);
+    }
+}
+
+/// Offers the backup to the manager, and lets its flags stand in for broken ones.
+fn offer_backup<H: Host>(
+    backup: Result<Option<(Arc<RuleSet>, Millis)>, Failure>,
+    state: &mut LoadState,
+) -> Option<Message<H>> {
+    Some(match backup.transpose()? {
+        Ok((rules, age)) => {
+            state.start_from(rules.clone());
+            Message::StoredRules(rules, age)
+        }
+        Err(failure) => Message::Warning(failure),
+    })
+}
+
+impl<H: Host> Attempt<H> {
+    async fn run(&mut self) -> Loaded {
+        // The backup goes ahead, since an attempt that times out is cancelled without a word.
+        if self.is_first && self.loader.backup().is_some() {
+            let loader = self.loader.clone();
+            let backup = H::blocking(move || loader.read_backup()).await?;
+            offer_backup(backup, &mut self.state).into_iter().for_each(|m| self.inbox.post(m));
+        }
+        if let Some((cache, lookup)) = self.shared_cache.clone() {
+            // For the same reason, a first load takes an older copy before it waits for a lease.
+            let at_once = self.is_first.then_some(Lookup { lease: false, ..lookup });
+            for lookup in at_once.into_iter().chain([lookup]) {
+                if let Some(loaded) = self.look_up(&cache, lookup).await {
+                    return loaded;
+                }
+            }
+        }
+        Ok((self.loader.load(&mut self.state, self.is_retry).await?, 0))
+    }
+
+    /// `None` leaves it to the origin. An unreadable copy is a miss.
+    async fn look_up(&mut self, cache: &H::SharedCache, lookup: Lookup) -> Option<Loaded> {
+        let (found, permit) = cache.find_rules(lookup).await;
+        if let Some((age, text)) = found.document {
+            let mut state = self.state.clone();
+            if age < lookup.fresh_for {
+                if let Ok(rules) = self.loader.take_document(text, None, &mut state).await {
+                    (self.state, self.permit) = (state, None);
+                    return Some(Ok((rules, age)));
+                }
+            } else if std::mem::take(&mut self.is_first)
+                && let Ok(Some(rules)) = self.loader.take_document(text, None, &mut state).await
+            {
+                self.inbox.post(Message::StoredRules(rules, age));
+            }
+        }
+        self.permit = permit.filter(|_| found.pause.is_none());
+        found.pause.map(|pause| Err(Failure { retry_after: Some(pause), ..Failure::http(429) }))
+    }
+}

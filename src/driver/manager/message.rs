@@ -1,0 +1,35 @@
+use std::sync::Arc;
+
+use super::loader::LoadState;
+use crate::driver::host::{Exchange, Host};
+use crate::driver::shared_cache::{SharedCache, SharedCacheEvent};
+use crate::manager::{Loaded, Reply, SharedFlags};
+use crate::model::{Failure, Millis, WorkId};
+use crate::rules::RuleSet;
+
+pub type Permit<H> = <<H as Host>::SharedCache as SharedCache>::Permit;
+
+/// What tasks put in a manager's inbox.
+pub enum Message<H: Host> {
+    TurnEnded,
+    Alarm,
+    Reply(WorkId, Result<Reply, Failure>),
+    Shared {
+        id: WorkId,
+        shared: SharedFlags,
+        last: bool,
+        permit: Option<Permit<H>>,
+    },
+    Loaded {
+        id: WorkId,
+        attempt: u32,
+        loaded: Loaded,
+        state: Option<LoadState>,
+        permit: Option<Permit<H>>,
+    },
+    StoredRules(Arc<RuleSet>, Millis),
+    BackgroundTaskEnded(WorkId),
+    Warning(Failure),
+    SharedCache(SharedCacheEvent),
+    Exchange(Exchange),
+}

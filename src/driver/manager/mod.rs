@@ -1,0 +1,193 @@
+//! Runs one manager.
+
+mod backup;
+mod connect;
+mod loader;
+mod loads;
+mod message;
+mod requests;
+mod send;
+
+use std::sync::Arc;
+
+use fnv::FnvHashMap;
+
+use super::config::{Config, Source};
+use super::host::{Exchange, Host};
+use super::inbox::Waker;
+use super::maybe_send::MaybeSend;
+use super::tasks::Tasks;
+use crate::manager::{Action, Answer, Capabilities, Manager, Mode, Polling, Report, ResultRef};
+use crate::model::{Read, Time, UserKey, WorkId};
+use crate::rules::Options;
+use crate::source::Evaluator;
+use backup::Backup;
+use connect::connect;
+use loader::{LoadState, Loader, Origin};
+use message::{Message, Permit};
+
+pub struct ManagerDriver<H: Host> {
+    manager: Manager,
+    /// Finished requests that the front has not heard of.
+    exchanges: Vec<Exchange>,
+    host: Arc<H>,
+    evaluator: Option<Arc<dyn Evaluator>>,
+    loader: Option<Arc<Loader<H>>>,
+    load_state: LoadState,
+    shared_cache: Option<Arc<H::SharedCache>>,
+    /// Of the requests that the shared cache has seen.
+    permits: FnvHashMap<WorkId, Permit<H>>,
+    /// The users that memory may hold, by the digest that the shared cache names them with.
+    digests: ahash::HashMap<String, UserKey>,
+    tasks: Tasks<H, Message<H>>,
+}
+
+impl<H: Host> ManagerDriver<H> {
+    /// The error says which option is wrong.
+    pub fn new(config: Config<H::Options>, user: UserKey, waker: Waker) -> Result<Self, String> {
+        let Config { source, backup_file, settings, host } = config;
+        let environment = &settings.environment;
+        let tasks = Tasks::new(waker);
+        let inbox = tasks.inbox().clone();
+        let host = Arc::new(H::new(host, move |done| inbox.post(Message::Exchange(done)))?);
+        let shared_cache = source.makes_requests().then(|| {
+            let inbox = tasks.inbox().clone();
+            let tell = move |event| inbox.post(Message::SharedCache(event));
+            host.shared_cache(&source, environment.as_deref(), tell)
+        });
+        let shared_cache = shared_cache.flatten().map(Arc::new);
+
+        let client_id = match &source {
+            Source::Databuddy { client_id, .. } => Some(client_id.clone()),
+            _ => None,
+        };
+        let (evaluator, origin) = connect(source, environment);
+        let capabilities = Capabilities {
+            service: evaluator.as_ref().map(|evaluator| evaluator.keys_per_request()),
+            rules: origin.as_ref().map(Origin::polling),
+            shared_cache: shared_cache.is_some(),
+        };
+        let options = Options { environment: environment.clone(), has_server: evaluator.is_some() };
+        let backup = backup_file.map(|path| Backup::new(path, client_id));
+        let mut driver = Self {
+            manager: Manager::new(capabilities, settings, user, H::random()),
+            exchanges: Vec::new(),
+            evaluator,
+            loader: origin.map(|origin| Loader::new(host.clone(), origin, options, backup).into()),
+            host,
+            load_state: LoadState::default(),
+            shared_cache,
+            permits: FnvHashMap::default(),
+            digests: Default::default(),
+            tasks,
+        };
+        if matches!(capabilities.rules, Some(Polling::Never | Polling::File)) {
+            driver.load_at_once();
+        }
+        Ok(driver)
+    }
+
+    /// The answer, and whether work that nobody awaits has begun.
+    #[inline]
+    pub fn read(&mut self, read: Read, mode: Mode) -> (Answer<ResultRef>, bool) {
+        let now = H::now();
+        let answer = self.manager.read(read, mode, now);
+        if self.manager.has_actions() {
+            self.run(now);
+        }
+        (answer, self.manager.take_background())
+    }
+
+    pub fn manager(&self) -> &Manager {
+        &self.manager
+    }
+
+    /// Calls the manager with the time, and then does what it asks.
+    pub fn call<T>(&mut self, work: impl FnOnce(&mut Manager, Time) -> T) -> T {
+        let now = H::now();
+        let answer = work(&mut self.manager, now);
+        self.run(now);
+        answer
+    }
+
+    /// Carries on the counts of the manager that this one replaces.
+    pub fn inherit(&mut self, old: &Self) {
+        self.manager.inherit(old.manager.stats());
+    }
+
+    /// Takes in everything that has arrived. Replies go first, so that one that waited for a
+    /// busy event loop still beats its deadline.
+    pub fn wake(&mut self) {
+        let now = H::now();
+        for message in self.tasks.inbox().take() {
+            self.handle(message, now);
+        }
+        self.manager.handle_timeout(now);
+        self.run(now);
+    }
+
+    pub fn poll_report(&mut self) -> (Report, Vec<Exchange>) {
+        (self.manager.poll_report(), std::mem::take(&mut self.exchanges))
+    }
+
+    fn handle(&mut self, message: Message<H>, now: Time) {
+        match message {
+            Message::TurnEnded => self.manager.handle_turn_end(now),
+            Message::Alarm => self.tasks.alarm_rang(),
+            Message::Reply(id, reply) => self.handle_reply(id, reply, now),
+            Message::Shared { id, shared, last, permit } => {
+                if self.tasks.is_running(id) {
+                    self.permits.extend(permit.map(|permit| (id, permit)));
+                }
+                self.manager.handle_shared(id, shared, last, now);
+            }
+            Message::Loaded { id, attempt, loaded, state, permit } => {
+                if self.manager.expects_load(id, attempt) {
+                    self.load_state = state.unwrap_or_else(|| self.load_state.clone());
+                    self.handle_load(Some(id), loaded, permit, now);
+                }
+            }
+            Message::StoredRules(rules, age) => self.manager.handle_stored_rules(rules, age, now),
+            Message::BackgroundTaskEnded(id) => self.manager.end_background_task(id),
+            Message::Warning(failure) => self.manager.warn(failure),
+            Message::SharedCache(event) => self.handle_shared_cache_event(event),
+            Message::Exchange(exchange) => self.exchanges.push(exchange),
+        }
+    }
+
+    /// Does what the state machine now asks. Every call into it must be followed by this.
+    fn run(&mut self, now: Time) {
+        while let Some(action) = self.manager.poll_action() {
+            match action {
+                // The inbox is read from the event loop, so never in the turn that posts to it.
+                // Unlike a timer, this costs no delay and no test framework fakes it.
+                Action::EndTurn => self.tasks.inbox().post(Message::TurnEnded),
+                Action::Lookup { id, query, fresh_for, lease } => {
+                    self.look_up(id, query, fresh_for, lease)
+                }
+                Action::Send { id, query, retry } => self.send(id, query, retry),
+                Action::Load { id, attempt, forced } => self.load(id, attempt, forced),
+                Action::Finish(id) => {
+                    self.tasks.cancel(id);
+                    self.permits.remove(&id);
+                }
+            }
+        }
+        self.tasks.set_alarm(self.manager.poll_timeout(), now, Message::Alarm);
+    }
+
+    /// Starts something that `flush` waits for and no read does. Each is bounded by itself.
+    fn background_task(
+        &mut self,
+        id: Option<WorkId>,
+        work: impl Future<Output = ()> + MaybeSend + 'static,
+        now: Time,
+    ) {
+        let id = self.manager.begin_background_task(id, now);
+        let work = async move {
+            work.await;
+            Message::BackgroundTaskEnded(id)
+        };
+        self.tasks.spawn_detached(work, move |_| Message::BackgroundTaskEnded(id));
+    }
+}
