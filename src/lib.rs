@@ -5,10 +5,10 @@
 //! - [`driver`] runs the state machines on any host.
 //! - [`source`] builds requests and parses replies, one file for each wire protocol.
 //! - [`events`] queues, batches and retries events, with no I/O.
-//! - [`manager`] decides: cache, deduplication, batching, back-off and polling, with no I/O.
+//! - [`manager`] decides: cache, deduplication, batching and polling, with no I/O.
 //! - [`pacing`] holds back-off and alarms.
 //! - [`rules`] compiles rule documents and evaluates them.
-//! - [`model`] holds users, results, errors and time.
+//! - [`model`] holds users, results, errors, ids and time.
 
 mod driver;
 mod events;

@@ -1,4 +1,4 @@
-//! Sending parcels, and trying again.
+//! Sending batches, and trying again.
 
 use super::{Action, Problem, Queue, Rejection, Route};
 use crate::model::{Failure, Millis, Time, WorkId};
@@ -16,8 +16,9 @@ impl Queue {
 
     pub fn handle_timeout(&mut self, now: Time) {
         while let Some(id) = self.alarms.take_due(now) {
-            if self.parcels.get(&id).is_some_and(|parcel| parcel.is_sent) {
-                self.land(id, Err(Failure::timeout(self.settings.request_timeout).into()), now);
+            if self.batches.get(&id).is_some_and(|batch| batch.is_sent) {
+                let failure = Failure::timeout(self.settings.request_timeout);
+                self.end_attempt(id, Err(failure.into()), now);
             } else {
                 self.open.take_if(|open| *open == id);
                 // A retry goes first, since a flush may be waiting for it alone.
@@ -29,7 +30,7 @@ impl Queue {
     }
 
     pub fn handle_reply(&mut self, id: WorkId, reply: Result<(), Rejection>, now: Time) {
-        self.land(id, reply, now);
+        self.end_attempt(id, reply, now);
         self.send_ready(now);
     }
 
@@ -39,7 +40,7 @@ impl Queue {
         let error = format!("the client stopped before delivery{}", cause.unwrap_or_default());
         let problem = Problem::new("CLOSED", error, false);
         self.report.lost.extend((self.pending > 0).then(|| (self.pending, problem.clone())));
-        while let Some(&id) = self.parcels.keys().next() {
+        while let Some(&id) = self.batches.keys().next() {
             self.finish(id, Some(&problem));
         }
         (self.open, self.ready) = (None, Default::default());
@@ -51,13 +52,13 @@ impl Queue {
             && self.backoff.refusal(now).is_none()
             && let Some(id) = self.ready.pop_front()
         {
-            let Some(parcel) = self.parcels.get_mut(&id) else { continue };
-            let (route, retry) = (parcel.route, parcel.attempts > 0);
+            let Some(batch) = self.batches.get_mut(&id) else { continue };
+            let (route, retry) = (batch.route, batch.attempts > 0);
             let body = match route {
-                Route::Events => format!("[{}]", parcel.events),
-                _ => parcel.events.clone(),
+                Route::Events => format!("[{}]", batch.events),
+                _ => batch.events.clone(),
             };
-            (parcel.is_sent, parcel.attempts) = (true, parcel.attempts.saturating_add(1));
+            (batch.is_sent, batch.attempts) = (true, batch.attempts.saturating_add(1));
             self.sent += 1;
             self.backoff.sending(id);
             self.alarms.set(id, now.mono + self.settings.request_timeout);
@@ -65,9 +66,9 @@ impl Queue {
         }
     }
 
-    fn land(&mut self, id: WorkId, reply: Result<(), Rejection>, now: Time) {
-        let Some(parcel) = self.parcels.get(&id).filter(|parcel| parcel.is_sent) else { return };
-        let (count, attempts) = (parcel.count, parcel.attempts);
+    fn end_attempt(&mut self, id: WorkId, reply: Result<(), Rejection>, now: Time) {
+        let Some(batch) = self.batches.get(&id).filter(|batch| batch.is_sent) else { return };
+        let (count, attempts) = (batch.count, batch.attempts);
         match reply {
             Ok(()) => {
                 self.backoff.succeeded();
@@ -76,10 +77,10 @@ impl Queue {
             }
             Err(rejection) if rejection.failure.retryable => {
                 self.backoff.failed(id, &rejection.failure, now, &mut self.random);
-                self.recall(id);
-                let rest = 25 << attempts.min(5);
-                let rest = self.random.u64(rest / 2..=rest);
-                self.alarms.set(id, now.mono + rest);
+                self.end_request(id);
+                let wait = 25 << attempts.min(5);
+                let wait = self.random.u64(wait / 2..=wait);
+                self.alarms.set(id, now.mono + wait);
                 self.report.delayed.push(self.last_problem.insert(rejection.into()).clone());
             }
             Err(rejection) => {
@@ -90,22 +91,22 @@ impl Queue {
         }
     }
 
-    /// Ends the parcel's request, if it has one.
-    fn recall(&mut self, id: WorkId) {
-        if self.parcels.get_mut(&id).is_some_and(|parcel| std::mem::take(&mut parcel.is_sent)) {
+    /// Ends the batch's request, if it has one.
+    fn end_request(&mut self, id: WorkId) {
+        if self.batches.get_mut(&id).is_some_and(|batch| std::mem::take(&mut batch.is_sent)) {
             self.sent -= 1;
             self.backoff.ended(id);
             self.actions.push_back(Action::Cancel(id));
         }
     }
 
-    /// Removes a parcel: delivered, or lost to `problem`.
+    /// Removes a batch: delivered, or lost to `problem`.
     pub(super) fn finish(&mut self, id: WorkId, problem: Option<&Problem>) {
-        self.recall(id);
+        self.end_request(id);
         self.alarms.clear(id);
-        let Some(parcel) = self.parcels.remove(&id) else { return };
-        self.pending -= parcel.count;
-        parcel.ids.into_iter().for_each(|given| self.dedup.end(given, problem.is_none()));
-        self.inform_waiters(id, parcel.count, problem);
+        let Some(batch) = self.batches.remove(&id) else { return };
+        self.pending -= batch.count;
+        batch.ids.into_iter().for_each(|given| self.dedup.end(given, problem.is_none()));
+        self.inform_waiters(id, batch.count, problem);
     }
 }

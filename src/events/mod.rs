@@ -15,14 +15,14 @@ use serde_json::value::RawValue;
 use crate::model::{Failure, Millis, Ticket, Time, WorkId};
 use crate::pacing::{Alarms, Backoff};
 use dedup::Dedup;
-use waiters::{Goal, Waiter};
+use waiters::{Until, Waiter};
 
 /// The collector's limits for one request.
 const MAX_EVENTS: usize = 100;
 const MAX_REQUEST_BYTES: usize = 1 << 20;
 
 /// The longest that a backlog holds up a caller, unless its event is the one that fills the queue.
-const PACE: Millis = 100;
+const MAX_BACKLOG_WAIT: Millis = 100;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -118,7 +118,7 @@ pub struct Report {
 }
 
 /// The events of one request. They keep their ids, and stay together through every retry.
-struct Parcel {
+struct Batch {
     route: Route,
     /// JSON, with commas between.
     events: String,
@@ -131,9 +131,9 @@ struct Parcel {
 
 pub struct Queue {
     settings: Settings,
-    parcels: BTreeMap<WorkId, Parcel>,
+    batches: BTreeMap<WorkId, Batch>,
     last_id: WorkId,
-    /// The parcel that still takes events.
+    /// The batch that still takes events.
     open: Option<WorkId>,
     ready: VecDeque<WorkId>,
     alarms: Alarms,
@@ -155,7 +155,7 @@ impl Queue {
         Self {
             dedup: Dedup::new(settings.remembered_ids),
             settings,
-            parcels: BTreeMap::new(),
+            batches: BTreeMap::new(),
             last_id: 0,
             open: None,
             ready: VecDeque::new(),
@@ -175,20 +175,21 @@ impl Queue {
     /// Queues an event. Past half full it comes with a ticket, which settles when there is room
     /// again: that paces loops which await each event, and would else never let a reply in.
     pub fn track(&mut self, event: &str, now: Time) -> (Admission, Option<Ticket>) {
-        let admission = match self.full() {
+        let admission = match self.refusal() {
             Some(full) => Admission::Refused(full),
             None => self.admit(event, Route::Events, self.settings.batch_size, now),
         };
-        let is_full = self.full().is_some();
+        let is_full = self.refusal().is_some();
         if is_full {
-            self.seal();
+            self.close_batch();
         }
         self.send_ready(now);
         let is_backed_up =
-            !self.has_room() && self.parcels.len() > usize::from(self.open.is_some());
+            !self.has_room() && self.batches.len() > usize::from(self.open.is_some());
         let ticket = (is_backed_up && matches!(admission, Admission::Accepted(_))).then(|| {
             let timeout = self.settings.request_timeout;
-            self.wait(Goal::Room, if is_full { timeout } else { timeout.min(PACE) }, now)
+            let timeout = if is_full { timeout } else { timeout.min(MAX_BACKLOG_WAIT) };
+            self.wait(Until::Room, timeout, now)
         });
         (admission, ticket)
     }
@@ -200,30 +201,30 @@ impl Queue {
         route: Route,
         now: Time,
     ) -> (Vec<Admission>, Option<Ticket>) {
-        if let Some(full) = self.full() {
+        if let Some(full) = self.refusal() {
             return (events.iter().map(|_| Admission::Refused(full.clone())).collect(), None);
         }
         let (gathering, first) = (self.open.take(), self.last_id + 1);
         let most = if route == Route::Events { MAX_EVENTS } else { 1 };
         let admissions =
             events.iter().map(|event| self.admit(event.get(), route, most, now)).collect();
-        self.seal();
+        self.close_batch();
         self.open = gathering;
-        let own = Goal::Own(first..=self.last_id);
+        let own = Until::Own(first..=self.last_id);
         let ticket =
             (first <= self.last_id).then(|| self.wait(own, self.settings.request_timeout, now));
         self.send_ready(now);
         (admissions, ticket)
     }
 
-    /// Waits for every pending event, sending the open parcel within `linger`.
+    /// Waits for every pending event, sending the open batch within `linger`.
     pub fn flush(&mut self, linger: Millis, timeout: Millis, now: Time) -> Option<Ticket> {
         match self.open.and_then(|id| Some((id, self.alarms.get(id)?))) {
             Some((id, due)) if linger > 0 => self.alarms.set(id, due.min(now.mono + linger)),
-            _ => self.seal(),
+            _ => self.close_batch(),
         }
         self.send_ready(now);
-        (self.pending > 0).then(|| self.wait(Goal::All(0..=self.last_id), timeout, now))
+        (self.pending > 0).then(|| self.wait(Until::All(0..=self.last_id), timeout, now))
     }
 
     pub fn dedup(&mut self) -> &mut Dedup {
@@ -242,7 +243,8 @@ impl Queue {
         self.pending <= self.settings.max_queue_size / 2
     }
 
-    fn full(&self) -> Option<Problem> {
+    /// Why no event can be accepted now, if so.
+    fn refusal(&self) -> Option<Problem> {
         let limit = self.settings.max_queue_size;
         let message = || format!("the queue holds its limit of {limit} events (maxQueueSize)");
         (self.pending >= limit).then(|| Problem::new("QUEUE_FULL", message(), true))
@@ -261,34 +263,33 @@ impl Queue {
             return Admission::Duplicate;
         }
         // A comma and two brackets come with it.
-        let fits =
-            |parcel: &Parcel| parcel.events.len() + event.json.len() + 3 <= MAX_REQUEST_BYTES;
-        if !self.open.and_then(|id| self.parcels.get(&id)).is_some_and(fits) {
-            self.seal();
-            self.open_parcel(route, now);
+        let fits = |batch: &Batch| batch.events.len() + event.json.len() + 3 <= MAX_REQUEST_BYTES;
+        if !self.open.and_then(|id| self.batches.get(&id)).is_some_and(fits) {
+            self.close_batch();
+            self.open_batch(route, now);
         }
-        if let Some(parcel) = self.open.and_then(|id| self.parcels.get_mut(&id)) {
-            parcel.events.extend([if parcel.count > 0 { "," } else { "" }, &event.json]);
-            parcel.ids.extend(event.is_id_given.then(|| event.id.clone()));
-            parcel.count += 1;
+        if let Some(batch) = self.open.and_then(|id| self.batches.get_mut(&id)) {
+            batch.events.extend([if batch.count > 0 { "," } else { "" }, &event.json]);
+            batch.ids.extend(event.is_id_given.then(|| event.id.clone()));
+            batch.count += 1;
             self.pending += 1;
-            if parcel.count >= most {
-                self.seal();
+            if batch.count >= most {
+                self.close_batch();
             }
         }
         Admission::Accepted(event.id)
     }
 
-    fn open_parcel(&mut self, route: Route, now: Time) {
+    fn open_batch(&mut self, route: Route, now: Time) {
         self.last_id += 1;
         let (events, ids) = (String::new(), Vec::new());
-        let parcel = Parcel { route, events, count: 0, ids, attempts: 0, is_sent: false };
-        self.parcels.insert(self.last_id, parcel);
+        let batch = Batch { route, events, count: 0, ids, attempts: 0, is_sent: false };
+        self.batches.insert(self.last_id, batch);
         self.open = Some(self.last_id);
         self.alarms.set(self.last_id, now.mono + self.settings.batch_timeout);
     }
 
-    fn seal(&mut self) {
+    fn close_batch(&mut self) {
         if let Some(id) = self.open.take() {
             self.alarms.clear(id);
             self.ready.push_back(id);

@@ -89,8 +89,7 @@ fn every_accepted_event_is_delivered_or_reported_and_every_waiter_settles_once()
                 _ if !sent.is_empty() => {
                     let (id, events): (_, Vec<_>) = sent.swap_remove(random.usize(..sent.len()));
                     let status = [200, 200, 400, 429, 503][random.usize(..5)];
-                    if status == 200 && queue.parcels.get(&id).is_some_and(|parcel| parcel.is_sent)
-                    {
+                    if status == 200 && queue.batches.get(&id).is_some_and(|batch| batch.is_sent) {
                         assert!(events.into_iter().all(|event| delivered.insert(event)));
                     }
                     let reply =

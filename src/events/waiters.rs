@@ -5,10 +5,10 @@ use std::ops::RangeInclusive;
 use super::{Outcome, Problem, Queue, Rejection};
 use crate::model::{Failure, Millis, Ticket, Time, WorkId};
 
-pub enum Goal {
-    /// These parcels, which stay queued past the deadline.
+pub enum Until {
+    /// These batches, which stay queued past the deadline.
     All(RangeInclusive<WorkId>),
-    /// These parcels, which are given up at the deadline: the caller is told that they failed,
+    /// These batches, which are given up at the deadline: the caller is told that they failed,
     /// and may well send the same events under new ids.
     Own(RangeInclusive<WorkId>),
     /// A queue that is half empty.
@@ -17,16 +17,16 @@ pub enum Goal {
 
 pub struct Waiter {
     ticket: Ticket,
-    goal: Goal,
+    until: Until,
     deadline: Millis,
     outcome: Outcome,
 }
 
 impl Queue {
-    pub(super) fn wait(&mut self, goal: Goal, timeout: Millis, now: Time) -> Ticket {
+    pub(super) fn wait(&mut self, until: Until, timeout: Millis, now: Time) -> Ticket {
         self.last_ticket = self.last_ticket.wrapping_add(1);
         let (ticket, deadline) = (self.last_ticket, now.mono + timeout);
-        self.waiters.push(Waiter { ticket, goal, deadline, outcome: Outcome::default() });
+        self.waiters.push(Waiter { ticket, until, deadline, outcome: Outcome::default() });
         ticket
     }
 
@@ -36,14 +36,14 @@ impl Queue {
 
     pub(super) fn inform_waiters(&mut self, id: WorkId, count: usize, problem: Option<&Problem>) {
         let has_room = self.has_room();
-        let done = self.waiters.extract_if(.., |Waiter { goal, outcome, .. }| match goal {
-            Goal::Room => has_room,
-            Goal::All(ids) | Goal::Own(ids) if ids.contains(&id) => {
+        let done = self.waiters.extract_if(.., |Waiter { until, outcome, .. }| match until {
+            Until::Room => has_room,
+            Until::All(ids) | Until::Own(ids) if ids.contains(&id) => {
                 match problem {
                     None => outcome.processed += count,
-                    Some(problem) => drop(outcome.problem.get_or_insert_with(|| problem.clone())),
+                    Some(problem) => _ = outcome.problem.get_or_insert_with(|| problem.clone()),
                 }
-                self.parcels.range(ids.clone()).next().is_none()
+                self.batches.range(ids.clone()).next().is_none()
             }
             _ => false,
         });
@@ -52,15 +52,15 @@ impl Queue {
 
     pub(super) fn expire_waiters(&mut self, now: Time) {
         let expired: Vec<_> = self.waiters.extract_if(.., |w| w.deadline <= now.mono).collect();
-        for Waiter { ticket, goal, mut outcome, .. } in expired {
+        for Waiter { ticket, until, mut outcome, .. } in expired {
             let timeout =
                 || Rejection::from(Failure::timeout(self.settings.request_timeout)).into();
             let problem = self.last_problem.clone().unwrap_or_else(timeout);
-            if let Goal::Own(ids) = goal {
-                let left: Vec<_> = self.parcels.range(ids).map(|(id, p)| (*id, p.count)).collect();
+            if let Until::Own(ids) = until {
+                let left: Vec<_> = self.batches.range(ids).map(|(id, b)| (*id, b.count)).collect();
                 self.report.lost.push((left.iter().map(|(_, count)| count).sum(), problem.clone()));
                 left.into_iter().for_each(|(id, _)| self.finish(id, Some(&problem)));
-                self.ready.retain(|id| self.parcels.contains_key(id));
+                self.ready.retain(|id| self.batches.contains_key(id));
             }
             outcome.problem.get_or_insert(problem);
             self.report.settled.push((ticket, outcome));

@@ -68,8 +68,8 @@ impl Settings {
         self.cache_ttl.saturating_add(self.stale_if_error)
     }
 
-    /// The age below which the shared cache's copy of the rules spares a poll. Polls come up to a tenth
-    /// early, and must not take the copy that their own process stored.
+    /// The age below which the shared cache's copy of the rules spares a poll. Polls come up to a
+    /// tenth early, and must not take the copy that their own process stored.
     pub fn rules_fresh_for(&self) -> Millis {
         if self.poll_interval == 0 { self.cache_ttl } else { self.poll_interval / 10 * 8 }
     }
