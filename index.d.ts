@@ -8,7 +8,7 @@ export interface UserContext {
   teamId?: string | number | bigint | null | undefined;
   /** Stands in for `userId` when there is neither a `userId` nor an `email`. */
   anonymousId?: string | number | bigint | null | undefined;
-  /** Read as `JSON.stringify` would, with bigints as text. */
+  /** Read as `JSON.stringify` would; also bigints, a `Set` as a list and a `Map` as an object. */
   properties?: Record<string, unknown> | null | undefined;
   /** An older name of `properties`. */
   customAttributes?: Record<string, unknown> | null | undefined;
@@ -102,23 +102,49 @@ export type FlagValues = Record<string, unknown>;
 
 export type FlagKey<V> = keyof V & string;
 
-/** The operators of one condition; all that are given must hold. */
+type Scalar = string | number | boolean;
+type OneOrMore<T> = T | readonly T[];
+
+/**
+ * The operators of one condition; all that are given must hold. If the user has a list, any of its
+ * items may match.
+ */
 export interface FlagOperators {
-  in?: readonly (string | number | boolean)[];
-  notIn?: readonly (string | number | boolean)[];
-  contains?: string;
-  startsWith?: string;
-  endsWith?: string;
-  gt?: number;
-  gte?: number;
-  lt?: number;
-  lte?: number;
+  in?: readonly Scalar[];
+  notIn?: readonly Scalar[];
+  /** A part of a text, or an item of a list. */
+  contains?: OneOrMore<Scalar>;
+  startsWith?: OneOrMore<string>;
+  endsWith?: OneOrMore<string>;
+  /** A regular expression, without slashes, look-around or back-references. */
+  matches?: OneOrMore<string>;
+  /** This and the next three take a number, an ISO date or time, or a version such as `'2.10'`. */
+  gt?: number | string | Date;
+  gte?: number | string | Date;
+  lt?: number | string | Date;
+  lte?: number | string | Date;
   exists?: boolean;
+  /** For the other operators of this condition. Default false, and true for `email`. */
+  ignoreCase?: boolean;
+}
+
+type Condition = OneOrMore<Scalar> | FlagOperators;
+
+/**
+ * Conditions that must all hold. A name is a user field, `environment`, a property, or a path such
+ * as `company.plan`; or one of these:
+ *
+ * - `$any`, `$all`: a list of matches.
+ * - `$not`: a match that must not hold.
+ * - `$segment`: the name of one of the file's `$segments`, or a list of names.
+ * - `$now`: the time of the read, with `gt`, `gte`, `lt` or `lte`.
+ */
+export interface FlagMatch {
+  readonly [name: string]: Condition | FlagMatch | readonly FlagMatch[];
 }
 
 export interface FlagRule<T = unknown> {
-  /** By user field, `environment` or property: a value to equal, or operators. */
-  match?: Record<string, string | number | boolean | FlagOperators>;
+  match?: FlagMatch;
   /** From 0 to 100. */
   percentage?: number;
   /** The attribute that users are bucketed by. */
@@ -138,6 +164,8 @@ export interface FlagDefinition<T = unknown> {
   /** `false` is the kill switch. */
   enabled?: boolean;
   description?: string;
+  /** For people and tools. Once the ISO date `expires` has passed, the flag gets a warning. */
+  metadata?: { readonly expires?: string | Date | null; readonly [name: string]: unknown };
 }
 
 /** A flag of a flag file: a definition, or a constant. */
@@ -177,6 +205,40 @@ type ValueOf<Entry> = Widen<
     : Entry
 >;
 
+/** Each path into a constant object, as a pair of its key and its type. */
+type PathsInto<Prefix extends string, T, Depth extends 0[] = []> = Depth['length'] extends 8
+  ? never
+  : T extends readonly unknown[] | Scalar | null | undefined
+    ? never
+    : string extends keyof T
+      ? never
+      : {
+          [K in keyof T & string]:
+            | [`${Prefix}.${K}`, Widen<T[K]>]
+            | PathsInto<`${Prefix}.${K}`, T[K], [...Depth, 0]>;
+        }[keyof T & string];
+
+type ConstantOf<Entry> = Entry extends { rules: unknown } | { requires: unknown }
+  ? never
+  : Entry extends { defaultValue: infer T }
+    ? T
+    : Entry;
+
+type KeysOf<F> = Exclude<
+  keyof F,
+  '$schema' | (F extends { $segments: Record<string, FlagMatch> } ? '$segments' : never)
+>;
+
+type PathsOf<F> = { [K in KeysOf<F> & string]: PathsInto<K, ConstantOf<F[K]>> }[KeysOf<F> & string];
+
+type ValuesOf<F> = {
+  [Pair in
+    | { [K in KeysOf<F>]-?: [K, ValueOf<F[K]>] }[KeysOf<F>]
+    | Exclude<PathsOf<F>, [keyof F, unknown]> as Pair extends [infer K extends PropertyKey, unknown]
+    ? K
+    : never]: Pair extends [unknown, infer T] ? T : never;
+};
+
 declare const values: unique symbol;
 
 /** A flag file that carries the types of its values. */
@@ -190,7 +252,7 @@ export type DeclaredFlags<Defaults, Defined> = [keyof Defaults | keyof Defined] 
 /** Returns `flags` as it is, typed so that a manager made from it knows each key and value. */
 export declare function defineFlags<const F extends Record<string, FlagEntry>>(
   flags: F,
-): F & DefinedFlags<{ -readonly [K in Exclude<keyof F, '$schema'>]: ValueOf<F[K]> }>;
+): F & DefinedFlags<ValuesOf<F>>;
 
 /** How requests leave the process. */
 export interface NetworkOptions {
@@ -217,7 +279,7 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   ofrepUrl?: string | URL | undefined;
   /** Rules: a flag file, a Flagly document or a Databuddy flag list. */
   flags?: DefinedFlags<Defined> | object | undefined;
-  /** Rules in a JSON file, reloaded when it changes. */
+  /** Rules in a JSON or YAML file, reloaded when it changes. */
   flagsFile?: string | URL | undefined;
   /** Rules at a URL, polled with its ETag. */
   flagsUrl?: string | URL | undefined;
@@ -267,6 +329,7 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   onExposure?: ((exposure: Exposure) => unknown) | undefined;
   /** Sends each exposure as the event `$flag_evaluated`. Events are billed. */
   exposures?: Pick<Databuddy, 'track' | 'flush'> | undefined;
+  /** Hears of requests, failures, and warnings about rules and users. */
   logger?: Logger | undefined;
   /** Logs each request and each error to the console. */
   debug?: boolean | undefined;
@@ -333,8 +396,12 @@ export interface FlagExplanation<T = unknown> {
   rule?: string;
   /** The user's bucket, from 0 to below 100, in the last rollout or split that was tried. */
   bucket?: number;
+  /** The `by` attribute of that rollout, if the user lacks it and their own id stood in. */
+  missingBy?: string;
   /** The required flag that is off. */
   unmetRequirement?: string;
+  /** The rules that were passed over for a condition or a missing id. `cause` is for people. */
+  skipped?: { rule: string; cause: string }[];
 }
 
 export interface DevtoolsConfig {

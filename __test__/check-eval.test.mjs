@@ -48,13 +48,23 @@ test('check fails for a requirement that names no flag', (t) => {
   assert.match(stderr, /requires "b"/);
 });
 
+test('check prints warnings once, and fails on them with --strict', (t) => {
+  const run = project(t, { 'f.yaml': 'a: true\nb: "false"\n', 'flags.json': FLAGS });
+  const { status, stdout, stderr } = run('check', 'f.yaml');
+  assert.deepEqual([status, stdout], [0, 'f.yaml: 2 flags, no problems, 1 warning\n']);
+  assert.match(stderr, /^f\.yaml:2:4: warning: flag "b": the text "false" is on[^\n]*\n$/);
+  assert.deepEqual(run('check', '--strict', 'f.yaml'), { status: 1, stdout, stderr });
+  assert.equal(run('check', '--strict', 'flags.json').status, 0);
+  assert.equal(run('eval', 'f.yaml').stderr, stderr);
+});
+
 test('eval prints a table with the reason for each value', (t) => {
   const user = '{"userId":"user-2","properties":{"plan":"pro"}}';
   const stdout = `FLAG          STATE  VALUE  VARIANT  REASON           WHY
 dark          on     true            STATIC
 new-checkout  on     true            SPLIT            rules[0], bucket 60.13
 hero          on     "b"             TARGETING_MATCH  rules[0]
-staging       off    false           DEFAULT
+staging       off    false           DEFAULT          rules[0] skipped: environment is absent
 `;
   const run = project(t);
   assert.deepEqual(run('eval', 'flags.json', '--user', user), { status: 0, stdout, stderr: '' });

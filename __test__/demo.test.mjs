@@ -14,6 +14,8 @@ test('the demo serves each user their flags, follows the file and counts its rea
     [flags['new-chart'].value, flags['new-chart'].reason],
     [true, 'TARGETING_MATCH'],
   );
+  const chart = async (id) => (await (await get('/api/flags', id)).json()).flags['new-chart'].value;
+  assert.deepEqual([await chart('user-2'), await chart('user-3')], [false, true]);
   assert.match(await (await get('/halyard-client.mjs')).text(), /createFlagsClient/);
 
   const stream = await openEvents(t, `${demo.url}/api/flags`);

@@ -16,10 +16,11 @@ test('it names the rule, the bucket and the unmet requirement', (t) => {
     gate: onFor({ userId: { exists: true } }),
   };
   const manager = manage(t, { flags });
+  const skipped = [{ rule: 'rules[0]', cause: 'plan is absent' }];
   const cases = [
     [{ userId: 'user-1', properties: { plan: 'pro' } }, 'pro', { rule: 'rules[0]' }],
-    [{ userId: 'user-2' }, 'rollout', { rule: 'rules[1]', bucket: 60.13 }],
-    [{ userId: 'user-1' }, 'default', { bucket: 69.63 }],
+    [{ userId: 'user-2' }, 'rollout', { rule: 'rules[1]', bucket: 60.13, skipped }],
+    [{ userId: 'user-1' }, 'default', { bucket: 69.63, skipped }],
     [{}, 'default', { unmetRequirement: 'gate' }],
   ];
   for (const [user, value, expected] of cases) {
@@ -28,6 +29,34 @@ test('it names the rule, the bucket and the unmet requirement', (t) => {
     assert.equal(explanation.result.value, value);
     assert.equal(manager.getValue('new-checkout', '', user), value);
   }
+});
+
+test('it says which condition failed, or that an id is missing, and quotes no value', (t) => {
+  const $segments = { staff: { email: { endsWith: '@example.com' } } };
+  const causes = [
+    [{ plan: 'pro' }, 'plan has another value'],
+    [{ plan: 'secret', seats: { gte: 10 } }, 'seats fails gte'],
+    [{ plan: { notIn: ['secret'] } }, 'plan fails notIn'],
+    [{ plan: { exists: false } }, 'plan is present'],
+    [{ plan: { gt: 1 } }, 'plan is a text, and the rule needs a number'],
+    [{ $not: { seats: 2 } }, 'the conditions of $not hold'],
+    [{ $now: { gte: '2999-01-01' } }, '$now is too early'],
+    [{ $now: { lt: '2001-01-01' } }, '$now is too late'],
+    [
+      { $any: [{ $segment: 'staff' }, { seats: 3 }] },
+      'no choice of $any holds (not in segment staff (email is absent), seats has another value)',
+    ],
+    [{}, 'the user has no id'],
+  ];
+  const rules = causes.map(([match]) => ({ match, percentage: 100, by: 'teamId', value: true }));
+  const manager = manage(t, { flags: { $segments, a: { defaultValue: false, rules } } });
+  const properties = { plan: 'secret', seats: 2 };
+  assert.deepEqual(
+    manager.explain('a', { properties }).skipped,
+    causes.map(([, cause], at) => ({ rule: `rules[${at}]`, cause })),
+  );
+  assert.equal(manager.explain('a', { userId: 'u', properties }).missingBy, 'teamId');
+  assert.equal(manager.explain('a', { teamId: 't', properties }).missingBy, undefined);
 });
 
 test('it names a required flag that does not exist', (t) => {

@@ -34,7 +34,7 @@ const BROKEN = [
   [rule({ percentage: null }), /number from 0 to 100, found null/],
   [rule({ percentage: 5, by: ['teamId'] }), /"by" to name an attribute/],
   [rule({ match: [] }), /"match" to be an object/],
-  [onFor({ plan: ['a'] }), /match\.plan: .*"in"/],
+  [onFor({ plan: [['a']] }), /match\.plan: .*found a list/],
   [onFor({ plan: null }), /"exists": false/],
   [onFor({ plan: {} }), /match\.plan: .*found an object/],
   [onFor({ plan: { not_in: [] } }), /operator "not_in"; did you mean "notIn"/],
@@ -46,7 +46,18 @@ const BROKEN = [
   [onFor({ userId: 42 }), /match\.userId: .*in quotes/],
   [onFor({ teamId: { in: ['a', 7] } }), /in quotes/],
   [onFor({ environment: true }), /in quotes/],
-  [onFor({ userId: { lt: 100 } }), /compares numbers/],
+  [onFor({ seats: { gt: 'soon' } }), /an ISO date, or a version/],
+  [onFor({ seats: { gt: '01/02/2027' } }), /an ISO date, or a version/],
+  [onFor({ userId: { contains: 1 } }), /in quotes/],
+  [onFor({ plan: { ignoreCase: true } }), /needs an operator beside it/],
+  [onFor({ plan: { in: [], ignoreCase: 1 } }), /"ignoreCase" to be true or false/],
+  [onFor({ plan: { matches: 1 } }), /"matches" to be a text/],
+  [onFor({ $any: { plan: 'a' } }), /match\.\$any: expected a list of matches/],
+  [onFor({ $all: [{ plan: { inn: [] } }] }), /match\.\$all\[0\]\.plan: unknown operator/],
+  [onFor({ $not: [] }), /"match\.\$not" to be an object/],
+  [onFor({ $now: { gte: 'Friday' } }), /\$now: expected an order and an ISO date/],
+  [onFor({ $now: { after: '2027-01-15' } }), /unknown operator "after"/],
+  [definition({ metadata: 'mine' }), /"metadata" to be an object/],
   [split(), /more than 0/],
   [split({ key: 'a', weight: 0 }), /more than 0/],
   [split({ key: 'a' }), /needs a "key" and a "weight"/],
@@ -54,7 +65,16 @@ const BROKEN = [
   [split(variant, { key: 'b', weight: -1 }), /0 or more/],
   [split({ ...variant, vaule: 1 }), /did you mean "value"/],
 ];
+const nested = (levels) => (levels ? { $not: nested(levels - 1) } : { a: 1 });
 const BEYOND_SCHEMA = [
+  [onFor({ seats: { gt: '2027-02-30' } }), /an ISO date, or a version/],
+  [onFor({ since: { gt: '15.01.2027' } }), /could be a date or a version/],
+  [onFor({ plan: { matches: '(' } }), /not a usable pattern: unclosed group/],
+  [onFor({ plan: { matches: 'a(?=b)' } }), /look-around/],
+  [onFor({ plan: { matches: '(a)\\1' } }), /backreferences/],
+  [onFor({ plan: { matches: '((a{100}){100}){100}' } }), /limit of 512 KiB/],
+  [onFor({ $any: [{ $segment: 'staff' }] }), /unknown segment "staff"/],
+  [onFor(nested(33)), /limit of 32 levels/],
   [split(variant, variant), /duplicate variant "a"/],
   [definition({ requires: ['bad'] }), /cycle/],
 ];
@@ -85,10 +105,20 @@ test('the schema and the loader accept the same good files', (t) => {
     rule({ match: {}, percentage: 0.01, by: 'plan', description: ['two', 'lines'] }),
     onFor({ email: text, environment: 'a', plan: text, a: 1, b: true, c: { in: [1, false] } }),
     onFor({ seats: { gt: 1, gte: 1, lt: 2.5, lte: -1 } }),
+    onFor({ userId: { lt: 100 }, email: ['a'], plan: ['a', 1], tags: { contains: [1, 'a'] } }),
+    onFor({
+      a: { gt: '2027-01-15', lt: '2027-01-15T09:00+01:00' },
+      b: { gt: 'v2', lt: '2.10-rc' },
+    }),
+    onFor({ email: { matches: ['a'], endsWith: ['a', 'b'], ignoreCase: false } }),
+    onFor({ $any: [{ $segment: 'a' }, { $all: [] }], $not: { $segment: ['a'] }, $os: 'a' }),
+    onFor({ $now: { gte: '2027-01-15', lt: '2027-01-16T00:00:00Z' } }),
+    definition({ metadata: { owner: ['a'], expires: '2999-01-01' } }),
     split({ ...variant, value: null, payload: {} }, { key: 'b', weight: 0 }),
   ];
   for (const entry of entries) {
-    const flags = { $schema: './schema.json', other: true, ['k'.repeat(128)]: entry };
+    const $segments = { a: { plan: 'pro' } };
+    const flags = { $schema: './schema.json', $segments, other: true, ['k'.repeat(128)]: entry };
     assert.equal(manage(t, { flags }).getLastError(), null);
     assert.ok(fitsSchema(flags), JSON.stringify(fitsSchema.errors));
   }
@@ -129,4 +159,19 @@ test('a document that is too deep or too large is refused, and the process lives
     assert.equal(code, 'INVALID_RULES');
     assert.match(message, cause);
   }
+});
+
+test('patterns past the limits of a file fail alone, and a hostile text is matched in full', (t) => {
+  const many = (count, pattern) =>
+    Object.fromEntries(
+      Array.from({ length: count }, (_, at) => [at, onFor({ x: { matches: pattern(at) } })]),
+    );
+  for (const flags of [many(5001, (at) => `^${at}$`), many(1000, (at) => `^${at}$|\\p{L}{8}`)]) {
+    const manager = manage(t, { flags });
+    assert.match(manager.getLastError().message, /limit of 5,000 patterns, or 64 MiB/);
+    assert.equal(manager.isOn('7', { properties: { x: '7' } }), true);
+  }
+  // A backtracking engine would never finish this.
+  const manager = manage(t, { flags: many(1, () => '^(a+)+$') });
+  assert.equal(manager.isOn('0', { properties: { x: `${'a'.repeat(60_000)}!` } }), false);
 });

@@ -45,21 +45,37 @@ test('the first rule whose conditions all hold wins', async (t) => {
 
 // Each is a condition, the values that pass, and those that do not.
 const CONDITIONS = [
-  ['pro', ['pro'], ['Pro', 'pro ', ['pro']]],
-  [5, [5], ['5', 5n, 5.5, true]],
-  [0, [0, -0], [false, '', '0']],
+  ['pro', ['pro', ['dev', 'pro'], new Set(['pro'])], ['Pro', 'pro ', ['dev'], [], [['pro']]]],
+  [5, [5, 5n, [4, 5]], ['5', 6n, 5.5, true]],
+  ['5', ['5', 5n], [5]],
+  [0, [0, -0, 0n], [false, '', '0']],
   [false, [false], [0, 'false', '']],
   ['', [''], [0, false]],
-  [{ in: ['a', 1, true] }, ['a', 1, true], ['1', 'true', ['a'], false]],
+  [
+    ['a', 1],
+    ['a', 1, ['b', 1]],
+    ['b', '1'],
+  ],
+  [{ in: ['a', 1, true] }, ['a', 1, true, ['b', 'a']], ['1', 'true', ['b'], false]],
   [{ in: [] }, [], ['a']],
-  [{ notIn: ['a', 0] }, ['b', '0', false], ['a', 0]],
+  [{ notIn: ['a', 0] }, ['b', '0', false, [], ['b']], ['a', 0, 0n, ['b', 'a'], new Set([0])]],
   [{ contains: 'ell' }, ['hello', ['x', 'ell']], ['HELLO', ['hello'], {}]],
-  [{ contains: '1' }, ['21'], [21]],
-  [{ startsWith: 'Zü' }, ['Zürich'], ['aZü', 'zü', 1]],
+  [{ contains: '1' }, ['21'], [21, [1]]],
+  [{ contains: 1 }, [[2, 1], [1n]], ['1', 1, ['1'], [21]]],
+  [{ contains: ['ell', true] }, ['hello', [true], ['ell']], ['true', true, [false]]],
+  [{ startsWith: 'Zü' }, ['Zürich', ['Bern', 'Zürich']], ['aZü', 'zü', 1]],
+  [{ startsWith: ['a', 'b'], endsWith: ['y', 'z'] }, ['ay', 'bz'], ['ab', 'yz']],
   [{ endsWith: '😀' }, ['a😀'], ['😀a', '😁']],
-  [{ gt: 0 }, [0.1], [0, -1, '1', true]],
-  [{ gte: 0 }, [0, 1], [-0.1, '', false, Number.NaN]],
-  [{ lt: 0 }, [-1], [0, '-1']],
+  [{ in: ['Zürich'], ignoreCase: true }, ['ZÜRICH', 'zürich', ['a', 'ZüRICH']], ['Zurich']],
+  [{ notIn: ['Ab'], ignoreCase: true }, ['abc'], ['aB', ['x', 'AB']]],
+  [{ startsWith: 'ΟΔΟΣ', ignoreCase: true }, ['οδος', 'ΟΔΟΣΑ'], ['οδο']],
+  [{ contains: 'É', ignoreCase: true }, ['café', ['é']], ['cafe']],
+  [{ matches: '^\\d+-\\w\\b' }, ['12-a', '1-aé', ['x', '1-_ ']], ['x1-a', '١-a', '1-é', '1-ab', 1]],
+  [{ matches: ['^é.$', '\\<b'], ignoreCase: true }, ['É😀', 'a<B'], ['é', 'a b']],
+  [{ matches: '^[\\w-.]+$' }, ['a-b.c'], ['a b']],
+  [{ gt: 0 }, [0.1, '1', ' 1.5 ', '1e3', 1n, [0, 1]], [0, -1, '0', '1x', 'Infinity', '0x1', true]],
+  [{ gte: 0 }, [0, 1, '0'], [-0.1, '', false, Number.NaN]],
+  [{ lt: 0 }, [-1, '-1'], [0, '']],
   [{ lte: 0 }, [0, -1], [1, false, []]],
   [{ exists: true }, [0, false, '', [], {}], []],
   [{ startsWith: '2026-' }, [new Date('2026-01-02')], [new Date(0)]],
@@ -235,10 +251,17 @@ test('rules given as an object are read at the call, and updateConfig replaces t
 });
 
 test('a condition on undefined, as from an unset variable, does not match everybody', (t) => {
-  for (const match of [{ email: undefined }, { email: { endsWith: undefined, exists: true } }]) {
+  const $segments = { staff: { email: undefined } };
+  for (const match of [
+    { email: undefined },
+    { email: { endsWith: undefined, exists: true } },
+    { email: () => false },
+    { $any: [{ email: undefined }] },
+    { $segment: 'staff' },
+  ]) {
     let manager;
     try {
-      manager = manage(t, { flags: { admin: onFor(match) } });
+      manager = manage(t, { flags: { $segments, admin: onFor(match) } });
     } catch (error) {
       assert.match(String(error), /TypeError: .*undefined/);
       continue;

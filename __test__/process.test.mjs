@@ -158,8 +158,9 @@ test('threads start at the first request, and do not grow with managers', onLinu
     createFlagsManager({ flags: { a: true } }).isOn('a');
     const idle = count() - base;
     const sources = [config, { flagsUrl: config.apiUrl, timeout: config.timeout }];
+    const logger = { debug() {}, info() {}, warn() {}, error() {} };
     const managers = Array.from({ length: 100 }, (_, at) =>
-      createFlagsManager({ ...sources[at % 2], onError() {} }),
+      createFlagsManager({ ...sources[at % 2], logger }),
     );
     await Promise.all(managers.map((flags) => flags.getFlag('a')));
     return { idle, busy: count() - base };

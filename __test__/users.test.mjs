@@ -1,18 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { isDeepStrictEqual } from 'node:util';
+import { chooser } from './support/random.mjs';
 import { result, startService } from './support/service.mjs';
 
 const who = ({ keys, clientId, ...asker }) => result(asker);
-
-/** A seeded choice among `options`. */
-function chooser(seed) {
-  let state = seed;
-  return (options) => {
-    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
-    return options[Math.floor((state / 2 ** 32) * options.length)];
-  };
-}
 
 const long = 'x'.repeat(300);
 const TEXTS = [

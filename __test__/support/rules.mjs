@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { root, scratch } from './files.mjs';
 import { manage, send, startService } from './service.mjs';
 
@@ -16,8 +17,8 @@ export function save(path, content) {
 }
 
 /** The path of a new file that holds `content`: text, bytes, or else its JSON. */
-export function flagFile(t, content) {
-  const path = join(scratch(t), 'flags.json');
+export function flagFile(t, content, name = 'flags.json') {
+  const path = join(scratch(t), name);
   save(path, content);
   return path;
 }
@@ -46,6 +47,14 @@ export async function startRules(t, document) {
   const flagsUrl = `${host.url}/flags.json`;
   const manager = (config) => manage(t, { flagsUrl, ...config });
   return Object.assign(host, { document, flagsUrl, manager });
+}
+
+/** A manager with a logger of its own. `warnings()` gives what it has been warned of so far. */
+export function manageLogged(t, config) {
+  const messages = [];
+  const logger = { debug() {}, info() {}, error() {}, warn: (message) => messages.push(message) };
+  const warnings = () => nextTurn().then(() => messages);
+  return Object.assign(manage(t, { logger, ...config }), { warnings });
 }
 
 /** Runs the built `halyard` command. */

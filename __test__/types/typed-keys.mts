@@ -123,6 +123,34 @@ defineFlags({ a: { rules: [] } });
 // @ts-expect-error
 defineFlags({ a: { defaultValue: false, rules: [{ percentage: '20%', value: true }] } });
 
+// Segments, the $ conditions, metadata and paths
+const targeted = createServerFlagsManager({
+  flags: defineFlags({
+    $segments: { staff: { email: { endsWith: ['@example.com'], ignoreCase: true } } },
+    checkout: {
+      defaultValue: false,
+      metadata: { owner: 'payments', expires: '2027-03-01' },
+      rules: [
+        { match: { $any: [{ $segment: 'staff' }, { plan: ['pro', 'team'] }] }, value: true },
+        { match: { app: { gte: '2.10.0' }, $now: { gte: new Date() } }, value: true },
+        { match: { $not: { country: { matches: '^A' } } }, value: true },
+      ],
+    },
+    config: { api: { url: 'a', retries: 2 } },
+  }),
+});
+typeOf(targeted.getValue('checkout')).is<boolean>();
+typeOf(targeted.getValue('config.api.url')).is<string>();
+typeOf(targeted.getValue('config.api').retries).is<number>();
+// @ts-expect-error
+targeted.isOn('config.api.uri');
+// @ts-expect-error
+targeted.isOn('checkout.rules');
+// @ts-expect-error
+targeted.isOn('$segments');
+// @ts-expect-error
+defineFlags({ a: { defaultValue: false, rules: [{ match: { plan: null }, value: true }] } });
+
 // A typed manager goes wherever a manager is wanted.
 typed satisfies ServerFlagsManager;
 defined satisfies ServerFlagsManager;

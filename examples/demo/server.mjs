@@ -13,10 +13,10 @@ const file = relative('.', process.env.FLAGS_FILE ?? here('flags.json'));
 const flagServer = await startFlagServer(file);
 
 const USERS = [
-  { userId: 'user-1', email: 'user-1@example.com', properties: { plan: 'pro' } },
-  { userId: 'user-2', email: 'user-2@example.org', properties: { plan: 'free' } },
-  { userId: 'user-3', email: 'user-3@example.org', properties: { plan: 'free' } },
-];
+  ['user-1', 'example.com', { plan: 'pro', appVersion: '2.9.0' }],
+  ['user-2', 'example.org', { plan: 'free', appVersion: '2.9.4' }],
+  ['user-3', 'example.org', { plan: 'free', appVersion: '2.10.1' }],
+].map(([userId, domain, properties]) => ({ userId, email: `${userId}@${domain}`, properties }));
 
 /** Stands in for a session. A real app must not believe a cookie that is not signed. */
 function userOf(request) {

@@ -54,7 +54,7 @@ impl<'a> Cursor<'a> {
         Some(match self.take(1)?[0] {
             tag @ 0..=2 => Tree::Constant(tag),
             3 => Tree::Number(self.take(8)?.try_into().ok()?),
-            4 => Tree::Text(self.block()?.bytes.to_vec()),
+            4 | 7 => Tree::Text(self.block()?.bytes.to_vec()),
             5 if depth <= MAX_DEPTH => {
                 let (mut inner, mut items) = (self.block()?, Vec::new());
                 while inner.at < inner.bytes.len() {

@@ -1,9 +1,10 @@
 import { parseArgs } from 'node:util';
-import type { FlagExplanation, UserContext } from 'halyard-flags';
+import type { UserContext } from 'halyard-flags';
 import { isRecord } from '../core/checks';
 import { capture, Refusal } from '../core/encode';
 import { type Command, UsageError } from './command';
 import { open } from './open';
+import { why } from './why';
 
 const USER_FIELDS = [
   'userId',
@@ -27,12 +28,6 @@ function parseUser(text: string): UserContext {
   const captured = capture(user);
   if (captured instanceof Refusal) throw new UsageError(`--user: ${captured.message}`);
   return user;
-}
-
-function why({ result, rule, bucket, unmetRequirement }: FlagExplanation): string {
-  const unmet = unmetRequirement && `requires ${unmetRequirement}`;
-  const parts = [result?.error?.message, rule, unmet, bucket !== undefined && `bucket ${bucket}`];
-  return parts.filter(Boolean).join(', ');
 }
 
 /** One long value would push the columns after it off the screen. */
@@ -65,8 +60,8 @@ export const evaluate: Command = {
     const [file, key, ...extra] = positionals;
     if (!file || extra.length > 0) throw new UsageError('eval needs a FILE and at most one KEY');
     const user = parseUser(values.user ?? '{}');
-    const { manager, problems, isUnusable } = open(file, values.environment);
-    for (const problem of problems) console.error(problem);
+    const { manager, problems, warnings, isUnusable } = open(file, values.environment);
+    for (const line of [...problems, ...warnings]) console.error(line);
     if (isUnusable) return 1;
 
     const keys = key === undefined ? Object.keys(manager.getMemoryFlags()) : [key];
@@ -87,7 +82,7 @@ export const evaluate: Command = {
           key === undefined ? shorten(json) : json,
           variant,
           reason,
-          why(explanation),
+          why(explanation, key === undefined ? 2 : 100).join(', '),
         ];
       });
       console.log(table([['FLAG', 'STATE', 'VALUE', 'VARIANT', 'REASON', 'WHY'], ...rows]));

@@ -2,10 +2,13 @@
 // by each class's `implements`.
 import type * as Declared from 'halyard-flags';
 import type * as Built from '../index';
+import type { Internals } from './internal';
 
 type Nothing<Extra extends never> = Extra;
 type Difference<A, B> = Exclude<keyof A, keyof B> | Exclude<keyof B, keyof A>;
 
 export type Exports = Nothing<Difference<typeof Built, typeof Declared>>;
-export type Manager = Nothing<Difference<Built.ServerFlagsManager, Declared.ServerFlagsManager>>;
+export type Manager = Nothing<
+  Difference<Omit<Built.ServerFlagsManager, keyof Internals>, Declared.ServerFlagsManager>
+>;
 export type Events = Nothing<Difference<Built.Databuddy, Declared.Databuddy>>;

@@ -2,6 +2,7 @@
 // src/model/wire.rs give the layout.
 import { Buffer } from 'node:buffer';
 import type { FlagErrorCode } from 'halyard-flags';
+import { SOURCE } from './internal';
 
 const MAX_KEY_LENGTH = 128;
 const MAX_USER_BYTES = 65_536;
@@ -18,6 +19,7 @@ const NUMBER = 3;
 const TEXT = 4;
 const ARRAY = 5;
 const OBJECT = 6;
+const BIGINT = 7;
 
 /** The slack lets one short write start at the limit unchecked. */
 export const buffer = new Uint8Array(LIMIT + 2 * SHORT_TEXT);
@@ -52,7 +54,14 @@ const THREW = invalid('a getter or toJSON of the user threw');
 
 /** A user as it was at one moment, already encoded. */
 export class EncodedUser {
-  constructor(readonly bytes: Uint8Array) {}
+  readonly [SOURCE]: unknown;
+
+  constructor(
+    readonly bytes: Uint8Array,
+    source: unknown,
+  ) {
+    this[SOURCE] = source;
+  }
 }
 
 /*
@@ -93,7 +102,7 @@ export function encode(key: string, user: unknown): number | Refusal {
 /** Reads a user now, for use later or many times. */
 export function capture(user: unknown): EncodedUser | Refusal {
   const end = encode('', user);
-  return typeof end === 'number' ? new EncodedUser(buffer.slice(2, end)) : end;
+  return typeof end === 'number' ? new EncodedUser(buffer.slice(2, end), user) : end;
 }
 
 function encodeNested(key: string, user: unknown): number | Refusal {
@@ -137,6 +146,10 @@ function writeUser(user: unknown, start: number): number {
   // A forgotten `await` must not read as the user with no fields.
   if (userId === '' && (typeof fields.then === 'function' || Array.isArray(user))) {
     throw invalid('a user is an object, not a promise or an array');
+  }
+  if (userId === '' && kindOf(user as object) === 'Map') {
+    const plain = toJson(user as object, '');
+    if (plain !== user) return writeUser(plain, start);
   }
   const email = idText(fields.email, 'email');
   const organizationId = idText(fields.organizationId, 'organizationId');
@@ -217,9 +230,25 @@ function closeBlock(at: number, end: number): number {
   return end;
 }
 
+/** Unlike `instanceof`, this holds across realms and through a framework's proxies. */
+function kindOf(value: object): unknown {
+  return (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
+}
+
 function toJson(value: object, name: string | number): unknown {
   const convert = (value as { toJSON?: unknown }).toJSON;
-  return typeof convert === 'function' ? convert.call(value, String(name)) : value;
+  if (typeof convert === 'function') return convert.call(value, String(name));
+  const kind = kindOf(value);
+  return kind === 'Set' || kind === 'Map' ? fromCollection(value as Set<unknown>, kind) : value;
+}
+
+/** JSON would leave these empty. No rule can name a key that is an object. */
+function fromCollection(collection: Set<unknown>, kind: 'Set' | 'Map'): object {
+  if (collection.size > MAX_USER_BYTES) throw TOO_LARGE;
+  const members = [...collection];
+  if (kind === 'Set') return members;
+  const entries = members as [PropertyKey, unknown][];
+  return Object.fromEntries(entries.filter(([key]) => Object(key) !== key));
 }
 
 /** The value as `JSON.stringify` sees it; `undefined` for one that it leaves out. */
@@ -254,7 +283,7 @@ function writeValue(value: unknown, at: number, depth: number): number {
   resume();
   if (at > LIMIT) throw TOO_LARGE;
   if (typeof value === 'string' || typeof value === 'bigint') {
-    buffer[at] = TEXT;
+    buffer[at] = typeof value === 'string' ? TEXT : BIGINT;
     return writeText(`${value}`, at + 1);
   }
   if (typeof value === 'number' && Number.isFinite(value)) {

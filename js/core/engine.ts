@@ -11,6 +11,7 @@ import {
   UNKNOWN,
   type ViewJson,
 } from './native';
+import { NO_PATHS, Paths } from './paths';
 import { type Listener, listen, nextToken, port, setAwaited } from './port';
 
 /** Every flag of one user. */
@@ -20,10 +21,11 @@ export interface View {
   readonly answers: readonly (Answer | undefined)[];
   /** The answer for any other key. */
   readonly rest: Answer;
+  readonly paths: Paths;
 }
 
 export function viewOf(rest: Answer): View {
-  return { index: new Map(), answers: [], rest };
+  return { index: new Map(), answers: [], rest, paths: NO_PATHS };
 }
 
 export class Waiter {
@@ -44,7 +46,7 @@ export class Waiter {
 
 export interface Host {
   /** Is told the rest of a report, once results and waiters are up to date. */
-  hear(report: Report, scopes: (AsyncResource | undefined)[]): void;
+  hear(report: Report, scopes: (AsyncResource | undefined)[], user: unknown): void;
   /** Work that nobody awaits has begun. */
   background(): void;
   /** The engine panicked, and has closed. */
@@ -52,12 +54,15 @@ export interface Host {
 }
 
 const registers = new Int32Array(native.registers);
+const BACKGROUND_BIT = 1;
+const FINDINGS_BIT = 2;
 const TICKET = 1;
 const STILL_LOADING = 2;
 
 export class Engine implements Listener {
   /** What every call gives once it is closed. */
   closed: Answer | undefined;
+  paths = NO_PATHS;
   readonly #handle: number;
   readonly #host: Host;
   readonly #stop: () => void;
@@ -79,8 +84,11 @@ export class Engine implements Listener {
     this.#stop = listen(token, this, 'close', this.#handle);
   }
 
-  /** Reads the flag that the buffer names, up to `end`. Only a caller that can wait gets a waiter. */
-  read(end: number, canWait: 0 | 1): Answer | Waiter {
+  /**
+   * Reads the flag that the buffer names, up to `end`, where `user` has been written. Only a caller
+   * that can wait gets a waiter.
+   */
+  read(end: number, canWait: 0 | 1, user: unknown): Answer | Waiter {
     // A getter of the user may have closed this engine, and another may have its handle.
     if (this.closed !== undefined) return this.closed;
     registers[0] = this.#handle;
@@ -92,14 +100,15 @@ export class Engine implements Listener {
       return this.#crash(panic);
     }
     const code = registers[2];
-    return ((code & 7) === 0 && this.#answers[code >>> 3]) || this.#decode(code);
+    return ((code & 15) === 0 && this.#answers[code >>> 4]) || this.#decode(code, user);
   }
 
-  #decode(code: number): Answer | Waiter {
-    const [kind, payload] = [(code >>> 1) & 3, code >>> 3];
+  #decode(code: number, user: unknown): Answer | Waiter {
+    const [kind, payload] = [(code >>> 2) & 3, code >>> 4];
     if (kind === TICKET) return this.waiter(payload);
     const answer = kind === STILL_LOADING ? LOADING : this.answer(payload);
-    if (code & 1) this.#host.background();
+    if (code & BACKGROUND_BIT) this.#host.background();
+    if (code & FINDINGS_BIT) this.sync(user);
     return answer;
   }
 
@@ -148,42 +157,45 @@ export class Engine implements Listener {
 
   view({ keys, results, rest }: ViewJson): View {
     if (keys) this.#index = new Map(keys.map((key, at) => [key, at]));
-    const index = this.#index;
+    const [index, paths] = [this.#index, this.paths];
     const answers = results.map((ref) => (ref === UNKNOWN ? undefined : this.answer(ref)));
-    return { index, answers, rest: rest === UNKNOWN ? LOADING : this.answer(rest) };
+    return { index, answers, paths, rest: rest === UNKNOWN ? LOADING : this.answer(rest) };
   }
 
   wake(): void {
     this.#receive('wake');
   }
 
-  /** Learns what a command has changed. */
-  sync(): void {
-    this.#receive('report');
+  /** Learns what a command has changed, or what a read for `user` has found. */
+  sync(user?: unknown): void {
+    this.#receive('report', user);
   }
 
-  #receive(how: 'wake' | 'report'): void {
+  #receive(how: 'wake' | 'report', user?: unknown): void {
     if (this.closed) return;
     try {
       const json = native[how](this.#handle);
-      if (json !== null) this.#apply(JSON.parse(json));
+      if (json !== null) this.#apply(JSON.parse(json), user);
     } catch (panic) {
       this.#crash(panic);
     }
   }
 
-  #apply(report: Report): void {
+  #apply(report: Report, user: unknown): void {
     const scopes = report.errors.map(({ ticket }) => this.#waiters.get(ticket ?? -1)?.scope);
     for (const [id, json] of report.defined) {
       // Filling the odd place too keeps the array dense.
       this.#answers[2 * id - 1] ??= undefined;
       this.#answers[2 * id] = new Answer(JSON.parse(json));
     }
+    if (report.objects) {
+      this.paths = new Paths(report.objects.map(([key, ref]) => [key, this.answer(ref)]));
+    }
     for (const [ticket, what] of report.settled) {
       this.#settle(ticket, typeof what === 'number' ? this.answer(what) : what && this.view(what));
     }
     for (const id of report.released) this.#answers.fill(undefined, 2 * id, 2 * id + 2);
-    this.#host.hear(report, scopes);
+    this.#host.hear(report, scopes, user);
     if (this.#isRetired) this.retire();
   }
 

@@ -1,12 +1,13 @@
 // The public manager: reads, overrides and subscribers, over a session.
 import type * as Public from 'halyard-flags';
-import { Answer, type Defaults, isOn } from './answer';
+import { Answer, type Defaults, isOn, NOT_FOUND } from './answer';
 import * as check from './checks';
 import { capture, EncodedUser, encode, isKey, Refusal, refuseKey } from './encode';
-import { type View, viewOf, type Waiter } from './engine';
+import { type Engine, type View, viewOf, type Waiter } from './engine';
 import { shielded } from './errors';
 import { expose, flushExposures, wantsExposures } from './exposures';
-import type { ResultRef, ViewJson } from './native';
+import { CAPTURE, type Internals } from './internal';
+import type { Problem, ResultRef, ViewJson } from './native';
 import { currentScope } from './observer';
 import { DEFAULT_API_URL, lifetimes } from './options';
 import { Session } from './session';
@@ -15,15 +16,15 @@ import { propertyName, UserFlags } from './user-flags';
 type User = Public.UserContext;
 type Result = Public.FlagResult;
 
-export interface Problem {
-  flag: string | null;
-  line: number;
-  column: number;
-  cause: string;
+export interface Diagnosis {
+  problems: Problem[];
+  warnings: Problem[];
+  /** Why the document as a whole cannot be used. A file that cannot be read has no place. */
+  fatal: { cause: string; line: number | null; column: number | null } | null;
 }
 
-/** Every problem of the rules in force, for the `halyard` command. */
-export let problemsOf: (manager: ServerFlagsManager) => Problem[];
+/** All that is wrong with a manager's rules, for the `halyard` command. */
+export let diagnose: (manager: ServerFlagsManager) => Diagnosis;
 
 const NOTHING: ReadonlyMap<string, never> = new Map<string, never>();
 const NO_STATS: Public.FlagsStats = {
@@ -38,7 +39,7 @@ const NO_STATS: Public.FlagsStats = {
   inFlight: 0,
 };
 
-export class ServerFlagsManager implements Public.ServerFlagsManager {
+export class ServerFlagsManager implements Public.ServerFlagsManager, Internals {
   readonly #session: Session;
   readonly #listeners = new Set<() => void>();
   /** Replaced and never changed, since each `UserFlags` keeps the one that it was made with. */
@@ -52,7 +53,12 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
   #lastStats = NO_STATS;
 
   static {
-    problemsOf = (manager) => manager.#session.engine.command('problems') ?? [];
+    diagnose = (manager) =>
+      manager.#session.engine.command('diagnose') ?? {
+        problems: [],
+        warnings: [],
+        fatal: { cause: manager.getLastError()?.message ?? 'destroyed', line: null, column: null },
+      };
   }
 
   constructor(options: { config: Public.FlagsConfig }) {
@@ -97,7 +103,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
         found = await this.#session.join(engine.waiter(outcome));
       } else {
         found = outcome ? engine.view(outcome) : engine.closed;
-        if (this.#session.options.waitUntil) engine.sync();
+        engine.sync(subject);
       }
     }
     const exposed = (key: string, answer: Answer): void => this.#expose(key, subject, answer);
@@ -226,7 +232,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
     let answer = override ?? inactive ?? (typeof end === 'number' ? undefined : Answer.failed(end));
     const found = answer ? undefined : engine.command<Found>('explain', end as number);
     if (typeof found?.result === 'number') answer = engine.answer(found.result);
-    const result = answer?.forKey(key, this.#defaults).result ?? null;
+    const result = answer ? this.#complete(answer, key, engine).result : null;
     return { source: override ? 'override' : 'none', age: null, ...found, result };
   }
 
@@ -253,12 +259,30 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
     };
   }
 
+  [CAPTURE](user: unknown): EncodedUser | Refusal {
+    return capture(user);
+  }
+
   #read(key: string, user: unknown, canWait: 0 | 1): Answer | Waiter {
     const outcome =
       (this.#isPlain ? undefined : this.#intercept(key)) ?? this.#ask(key, user, canWait);
     return outcome instanceof Answer && !outcome.hasValue
-      ? outcome.forKey(key, this.#defaults)
+      ? this.#complete(outcome, key, this.#session.engine)
       : outcome;
+  }
+
+  /** An answer with no value takes the one at its key's path, or else the key's default. */
+  #complete(answer: Answer, key: string, engine: Engine): Answer {
+    const atPath = answer === NOT_FOUND ? engine.paths.find(key) : undefined;
+    return atPath ?? answer.forKey(key, this.#defaults);
+  }
+
+  /** What a read that waits comes to. */
+  #wait<T>(waiter: Waiter, key: string, use: (answer: Answer) => T): Promise<T> {
+    const { engine } = this.#session;
+    return this.#session
+      .join(waiter)
+      .then((answer) => use(this.#complete(answer as Answer, key, engine)));
   }
 
   #intercept(key: string): Answer | undefined {
@@ -268,7 +292,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
   #ask(key: string, user: unknown, canWait: 0 | 1): Answer | Waiter {
     const { engine } = this.#session;
     const end = refuseKey(key) ?? encode(key, user);
-    return typeof end === 'number' ? engine.read(end, canWait) : Answer.failed(end);
+    return typeof end === 'number' ? engine.read(end, canWait, user) : Answer.failed(end);
   }
 
   #readNow(key: string, user: unknown, fallback: unknown): Answer {
@@ -282,20 +306,17 @@ export class ServerFlagsManager implements Public.ServerFlagsManager {
   #getFlagExposed(key: string, subject: EncodedUser | Refusal): Promise<Result> {
     const exposed = (answer: Answer): Result => {
       this.#expose(key, subject, answer);
-      return answer.forKey(key, this.#defaults).result;
+      return answer.result;
     };
     const outcome = this.#read(key, subject, 1);
-    if (!(outcome instanceof Answer))
-      return (this.#session.join(outcome) as Promise<Answer>).then(exposed);
+    if (!(outcome instanceof Answer)) return this.#wait(outcome, key, exposed);
     exposed(outcome);
     return outcome.promise;
   }
 
   /** The promise of a read that waits. Identical reads get the same one. */
   #share(waiter: Waiter, key: string): Promise<Result> {
-    waiter.result ??= this.#session.join(waiter).then((answer) => {
-      return (answer as Answer).forKey(key, this.#defaults).result;
-    });
+    waiter.result ??= this.#wait(waiter, key, (answer) => answer.result);
     return waiter.result as Promise<Result>;
   }
 

@@ -24,11 +24,26 @@ export interface Exchange {
 
 export type NoticeKind = 'outageBegins' | 'outageGoesOn' | 'alone';
 
+/** A mistake in the rules, or a warning about them. */
+export interface Problem {
+  flag: string | null;
+  line: number;
+  column: number;
+  cause: string;
+}
+
+/** What a read noticed: a warning, or a property that the user's object may have elsewhere. */
+export type Finding = { flag: string; cause: string } | { flag: string; property: string };
+
 export interface Report {
   defined: [id: number, json: string][];
   settled: [ticket: number, settlement: ResultRef | ViewJson | null][];
   released: number[];
   errors: { failure: FlagsFailure; kind: NoticeKind; ticket: number | null }[];
+  warnings: Problem[];
+  findings: Finding[];
+  /** The constant objects of new rules. */
+  objects: [key: string, ResultRef][] | null;
   exchanges: Exchange[];
   changed: boolean;
   background: boolean;

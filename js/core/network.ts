@@ -15,7 +15,7 @@ function proxyVariable(name: string): string | undefined {
   return value ? parseUrl(value.includes('://') ? value : `http://${value}`, HTTP) : undefined;
 }
 
-/** The `Network` of src/io/net. The environment is read here, since a worker has its own. */
+/** The `Network` of src/native/http. The environment is read here, since a worker has its own. */
 export function network({ headers = [], proxy, ca = [] }: Options): object {
   const environment = (): object => ({
     http: proxyVariable('HTTP_PROXY'),

@@ -1,9 +1,10 @@
-// Telling the application about requests and failures.
+// Telling the application about requests, failures and warnings.
 import { AsyncResource } from 'node:async_hooks';
 import { channel } from 'node:diagnostics_channel';
 import type { FlagsConfig, FlagsFailure, Logger } from 'halyard-flags';
 import { FlagsRequestError, shielded } from './errors';
 import type { Exchange, NoticeKind } from './native';
+import { admit, type Warning } from './warnings';
 
 const requests = channel('halyard:request');
 const errors = channel('halyard:error');
@@ -79,6 +80,12 @@ export class Observer {
     shielded(() =>
       warnOnce(topic, `${failure.code}: ${message}. Give onError or logger to see every failure.`),
     );
+  }
+
+  warn(warning: Warning | undefined): void {
+    const admitted = warning && admit(this.#options.logger ?? console.warn, warning);
+    if (!admitted || this.log('warn', admitted.message, admitted.data)) return;
+    shielded(() => console.warn(`[halyard] ${admitted.message}`));
   }
 
   #call(callback: () => unknown, scope = this.scope): void {

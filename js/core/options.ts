@@ -12,16 +12,19 @@ const DAY = 86_400_000;
 type Given<Name extends keyof FlagsConfig> = NonNullable<FlagsConfig[Name]>;
 
 function undefinedAsNull(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(undefinedAsNull);
+  if (typeof value === 'function' || typeof value === 'symbol') return null;
   if (!check.isRecord(value) || 'toJSON' in value) return value ?? null;
   return Object.fromEntries(Object.entries(value).map(([name, v]) => [name, undefinedAsNull(v)]));
 }
 
 /**
- * JSON leaves `undefined` out, which would widen a rule to everybody. As `null`, it is refused.
+ * JSON leaves `undefined` and functions out, which would widen a rule to everybody. As `null`,
+ * they are refused.
  */
 function keepConditions(name: string, value: unknown): unknown {
-  const isCondition = name === 'match' ? value !== undefined : name === 'percentage';
-  return isCondition ? undefinedAsNull(value) : value;
+  const isMatch = name === 'match' || name === '$segments';
+  return (isMatch ? value !== undefined : name === 'percentage') ? undefinedAsNull(value) : value;
 }
 
 const checks = {

@@ -8,6 +8,7 @@ import { shielded } from './errors';
 import type { Report } from './native';
 import { currentScope, Observer } from './observer';
 import { checkOptions, foundation, isActive, type Options, settings } from './options';
+import { ofFinding, ofProblem } from './warnings';
 
 const NOBODY = capture({}) as EncodedUser;
 const SETTLED = Promise.resolve();
@@ -111,18 +112,24 @@ export class Session implements Host {
     for (const engine of [this.#engine, ...this.#retired.splice(0)]) engine.close(DESTROYED);
   }
 
-  hear(report: Report, scopes: (AsyncResource | undefined)[]): void {
+  hear(report: Report, scopes: (AsyncResource | undefined)[], user: unknown): void {
     if (this.#init !== undefined && !this.#engine.isWaiting(this.#init)) this.#endInit();
     if (report.defined.length > 0 || report.settled.length > 0) this.#crash = undefined;
     if (report.changed) this.#changed();
     if (report.background) this.background();
-    if (report.exchanges.length + report.errors.length === 0) return;
+    const { exchanges, errors, warnings, findings } = report;
+    if (exchanges.length + errors.length + warnings.length + findings.length === 0) return;
+    const { flagsFile, user: defaultUser } = this.options;
     // Not now: a callback may use the manager, and this may be inside a read or the constructor.
     SETTLED.then(() => {
-      for (const exchange of report.exchanges) this.observer.request(exchange);
-      report.errors.forEach(({ failure, kind }, at) => {
+      for (const exchange of exchanges) this.observer.request(exchange);
+      errors.forEach(({ failure, kind }, at) => {
         this.observer.failure(failure, kind, scopes[at]);
       });
+      for (const problem of warnings) this.observer.warn(ofProblem(problem, flagsFile));
+      for (const finding of findings) {
+        shielded(() => this.observer.warn(ofFinding(finding, user ?? defaultUser)));
+      }
     });
   }
 

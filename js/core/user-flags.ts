@@ -66,11 +66,11 @@ export class UserFlags implements Public.UserFlags {
   }
 
   #answer(key: string): Answer {
-    const { index, answers, rest } = this.#view;
+    const { index, answers, rest, paths } = this.#view;
     const { overrides, defaults } = this.#lens;
     const answer = overrides.get(key) ?? answers[index.get(key) ?? answers.length];
     if (answer) return answer.forKey(key, defaults);
     const refusal = refuseKey(key);
-    return (refusal ? Answer.failed(refusal) : rest).forKey(key, defaults);
+    return (refusal ? Answer.failed(refusal) : (paths.find(key) ?? rest)).forKey(key, defaults);
   }
 }

@@ -8,7 +8,7 @@ import type {
 import type { Snapshot } from 'halyard-flags/client';
 import * as check from '../core/checks.js';
 import { shielded } from '../core/errors.js';
-import { bigintAsText } from '../core/json.js';
+import { captureUser } from '../core/internal.js';
 import { tagged } from './etag.js';
 import { openStream } from './stream.js';
 
@@ -70,15 +70,6 @@ function withoutMessage(result: FlagResult): FlagResult {
   return error ? { ...result, error: { ...error, message: 'the flag is unavailable' } } : result;
 }
 
-/** A stream outlives its request, and the application may reuse the object that it gave. */
-function copy(user: User): User {
-  if (!check.isRecord(user)) return user;
-  const { userId, email, organizationId, teamId, anonymousId, properties, customAttributes } = user;
-
-  const attributes = JSON.parse(JSON.stringify({ properties, customAttributes }, bigintAsText));
-  return { userId, email, organizationId, teamId, anonymousId, ...attributes };
-}
-
 /** @throws {TypeError} naming the option that is wrong. */
 export function createFlagsHandler<V, Context = unknown>(
   manager: ServerFlagsManager<V>,
@@ -124,7 +115,8 @@ export function createFlagsHandler<V, Context = unknown>(
     const accept = headers.get('accept') ?? '';
     if (method === 'GET' && accept.includes('text/event-stream')) {
       if (open.size < maxStreams) {
-        const fixed = copy(user);
+        // A stream outlives its request, and the application may reuse the object that it gave.
+        const fixed = user && captureUser(manager, user);
         const read = (): Promise<Snapshot> => snapshot(fixed);
         return openStream({ read, subscribe, interval, maxAge, signal, open });
       }

@@ -1,5 +1,6 @@
 // What the framework helpers share: their options, and joining a visitor's id to a user.
 import type { UserContext } from 'halyard-flags';
+import { SOURCE } from '../core/internal';
 import { checkCookieOptions } from './cookies';
 import type { TrackingOptions } from './index';
 
@@ -53,12 +54,21 @@ export function withAnonymousId(user: MaybeUser, id: VisitorId): UserContext | u
   if (id === null || typeof user !== 'object') return user;
   // By name, since a spread would lose the getters of a model's instance.
   const { userId, email, organizationId, teamId, anonymousId, properties, customAttributes } = user;
-  return {
+  const joined = {
     userId,
     email,
     organizationId,
     teamId,
     anonymousId: anonymousId ?? id,
     properties: properties ?? customAttributes,
+    [SOURCE]: user,
   };
+  return joined;
+}
+
+/** For the application, which may hand it to React, and React refuses symbols. */
+export function withoutSource(user: UserContext | undefined): UserContext | undefined {
+  if (!(SOURCE in Object(user))) return user;
+  const { [SOURCE]: _, ...plain } = user as UserContext & { [SOURCE]: unknown };
+  return plain;
 }

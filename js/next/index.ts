@@ -23,6 +23,7 @@ import {
   refusesConsent,
   trackingOptions,
   withAnonymousId,
+  withoutSource,
 } from '../identity/visitor';
 import { type ProxyHandler, runWithVisitor } from './proxy';
 import { sharedManager } from './registry';
@@ -127,7 +128,7 @@ export function createFlags(config: FlagsConfig, options: CreateFlagsOptions = {
       visit.flags ??= userOf(visit).then((user) => manager().forUser(user));
       return visit.flags;
     },
-    user: async () => userOf(await currentVisit()),
+    user: async () => withoutSource(await userOf(await currentVisit())),
     trackingIds: async () => idsOf(await currentVisit()),
     proxy: (handler) => async (request, event) => {
       const run = () => handler?.(request, event);

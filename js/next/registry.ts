@@ -15,7 +15,8 @@ function fingerprint(config: FlagsConfig): string {
   ]);
   return JSON.stringify(data, (_, value) => {
     if (typeof value === 'bigint' || value === Infinity) return [typeof value, String(value)];
-    return value instanceof Headers ? [...value] : value;
+    const isCollection = value instanceof Headers || value instanceof Set || value instanceof Map;
+    return isCollection ? [...value] : value;
   });
 }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use crate::manager::Settings;
+use crate::rules::Syntax;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -34,6 +35,14 @@ pub enum Source {
 }
 
 impl Source {
+    pub fn syntax(&self) -> Syntax {
+        match self {
+            Self::FlagsFile(path) => Syntax::of_name(&path.to_string_lossy()),
+            Self::FlagsUrl(url) => Syntax::of_name(url.path()),
+            _ => Syntax::Json,
+        }
+    }
+
     pub fn makes_requests(&self) -> bool {
         !matches!(self, Self::Flags(_) | Self::FlagsFile(_))
     }

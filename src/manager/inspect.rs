@@ -3,8 +3,9 @@
 use serde::Serialize;
 
 use super::known::KnownFlags;
+use super::local::Occasion;
 use super::{Manager, ResultRef, Settings, Stats, View};
-use crate::model::{Failure, Key, Millis, Time, UserKey, WorkId};
+use crate::model::{DocumentFault, Failure, Key, Millis, Time, UserKey, WorkId};
 use crate::rules::{Problem, Trace};
 
 #[derive(Debug, Serialize)]
@@ -14,6 +15,15 @@ pub struct Explanation {
     age: Option<Millis>,
     #[serde(flatten)]
     trace: Trace,
+}
+
+/// All that is wrong with the rules.
+#[derive(Debug, Serialize)]
+pub struct Diagnosis {
+    problems: Vec<Problem>,
+    warnings: Vec<Problem>,
+    /// Why the document as a whole cannot be used.
+    fatal: Option<DocumentFault>,
 }
 
 impl Manager {
@@ -35,16 +45,17 @@ impl Manager {
         self.cx.outbox.last_error()
     }
 
-    /// Every problem of the rules in force.
-    pub fn problems(&self) -> &[Problem] {
-        self.local.problems()
+    pub fn diagnose(&self, now: Time) -> Diagnosis {
+        let problems = self.local.problems().to_vec();
+        let fatal = self.last_error().filter(|_| problems.is_empty()).map(Failure::document_fault);
+        Diagnosis { problems, warnings: self.local.warnings(now).cloned().collect(), fatal }
     }
 
     /// The user that a call wrote, or the default one if it wrote none.
     pub fn user_key(&self, bytes: &[u8]) -> Option<UserKey> {
         match bytes {
             [] => Some(self.remote.default_user().clone()),
-            bytes => UserKey::parse(bytes),
+            bytes => self.cx.capabilities.user_key(bytes),
         }
     }
 
@@ -67,14 +78,15 @@ impl Manager {
     pub fn memory(&self, now: Time) -> View {
         let Self { cx, local, remote } = self;
         let user = remote.default_user();
-        let from_rules = local.view(cx, user).filter(|_| local.is_complete());
+        let from_rules =
+            local.view(cx, user, Occasion::Inspection(now)).filter(|_| local.is_complete());
         from_rules.unwrap_or_else(|| remote.memory(cx, local, now))
     }
 
     pub fn explain(&self, key: &Key, user: &UserKey, now: Time) -> Explanation {
         let Self { cx, local, remote } = self;
         let mut trace = Trace::default();
-        let from_rules = local.explain(cx, key, user, &mut trace);
+        let from_rules = local.explain(cx, key, user, &mut trace, now);
         let found = from_rules.map(|(result, at)| (result, at, "rules")).or_else(|| {
             let cached = remote.cache().peek(user.bytes(), key.as_bytes())?;
             Some((cached.serve(&cx.settings, now)?, cached.stamp.at(), "cache"))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use crate::model::{Failure, FlagResult, Key, Millis, Ticket, UserKey, WorkId};
-use crate::rules::RuleSet;
+use crate::rules::{Finding, Problem, RuleSet};
 
 /// An interned result's id, doubled, plus one if it is served past `cacheTtl`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -75,13 +75,17 @@ pub struct ErrorNotice {
     pub ticket: Option<Ticket>,
 }
 
-/// News for the front, which must apply the first three fields in their order.
+/// News for the front, which must apply the first four fields in their order.
 #[derive(Debug, Default)]
 pub struct Report {
     pub defined: Vec<(u32, FlagResult)>,
+    /// The constants of new rules that keys can reach into.
+    pub objects: Option<Vec<(Key, ResultRef)>>,
     pub settled: Vec<(Ticket, Settlement)>,
     pub released: Vec<u32>,
     pub errors: Vec<ErrorNotice>,
+    pub warnings: Vec<Problem>,
+    pub findings: Vec<Finding>,
     /// The default user's flags, readiness or the last error changed.
     pub changed: bool,
     /// Work that nobody awaits has begun.
@@ -91,7 +95,8 @@ pub struct Report {
 impl Report {
     pub fn is_empty(&self) -> bool {
         let lengths = self.defined.len() + self.settled.len() + self.released.len();
-        lengths + self.errors.len() == 0 && !self.changed && !self.background
+        let messages = self.errors.len() + self.warnings.len() + self.findings.len();
+        lengths + messages == 0 && self.objects.is_none() && !self.changed && !self.background
     }
 }
 

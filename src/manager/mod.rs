@@ -38,6 +38,7 @@ pub struct Manager {
 
 impl Manager {
     pub fn new(capabilities: Capabilities, settings: Settings, user: UserKey, seed: u64) -> Self {
+        let user = capabilities.user_key(user.bytes()).unwrap_or_default();
         Self {
             remote: Remote::new(&settings, user),
             local: Local::default(),
@@ -74,7 +75,7 @@ impl Manager {
     pub fn handle_reply(&mut self, id: WorkId, reply: Result<Reply, Failure>, now: Time) {
         let Self { cx, local, remote } = self;
         if let Some((user, flags)) = remote.handle_reply(cx, local, id, reply, now) {
-            local.handle_self_check(cx, &user, &flags);
+            local.handle_self_check(cx, &user, &flags, now);
         }
         remote.send_queued(cx, local, now);
     }
@@ -130,6 +131,7 @@ impl Manager {
         let mut report = self.cx.outbox.take_report();
         (report.defined, report.released) = self.cx.results.take_changes();
         report.changed |= self.remote.take_default_changed();
+        report.findings = self.local.take_findings();
         report
     }
 
@@ -139,9 +141,15 @@ impl Manager {
         self.cx.outbox.take_background()
     }
 
+    /// Whether a read has noticed something about its user, which the next report tells.
+    #[inline]
+    pub fn has_findings(&self) -> bool {
+        self.local.has_findings()
+    }
+
     /// Reports a failure that leaves every flag as it is, and so is not the last error.
-    pub fn warn(&mut self, failure: Failure) {
-        self.cx.outbox.warn(failure);
+    pub fn report_failure(&mut self, failure: Failure) {
+        self.cx.outbox.report_failure(failure);
     }
 
     fn oldest_work(&self) -> Option<WorkId> {

@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::messages::{Action, ErrorNotice, NoticeKind, Report, Settlement};
-use crate::model::{Code, Failure, Ticket};
+use super::messages::{Action, ErrorNotice, NoticeKind, Report, ResultRef, Settlement};
+use crate::model::{Code, Failure, Key, Ticket};
+use crate::rules::Problem;
 
 /// Each kind of work has a last error of its own. The first that has one gives the manager's.
 #[derive(Clone, Copy)]
@@ -50,7 +51,16 @@ impl Outbox {
         self.report.errors.push(ErrorNotice { failure: failure.clone(), kind, ticket });
     }
 
-    pub fn warn(&mut self, failure: Failure) {
+    pub fn warn_of_rules(&mut self, warnings: impl Iterator<Item = Problem>) {
+        self.report.warnings.extend(warnings);
+    }
+
+    /// See [`Report::objects`].
+    pub fn set_objects(&mut self, objects: Vec<(Key, ResultRef)>) {
+        self.report.objects = Some(objects);
+    }
+
+    pub fn report_failure(&mut self, failure: Failure) {
         self.report.errors.push(ErrorNotice { failure, kind: NoticeKind::Alone, ticket: None });
     }
 

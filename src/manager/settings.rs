@@ -1,6 +1,6 @@
 use serde::Deserialize;
 
-use crate::model::{Key, Millis};
+use crate::model::{Key, Millis, UserKey};
 
 /// What a manager's source offers. It never changes: another source gets another manager.
 #[derive(Clone, Copy, Debug)]
@@ -10,6 +10,13 @@ pub struct Capabilities {
     /// Rules that are evaluated in the process.
     pub rules: Option<Polling>,
     pub shared_cache: bool,
+}
+
+impl Capabilities {
+    /// A service knows users by their canonical form; rules alone see them as they are.
+    pub fn user_key(&self, bytes: &[u8]) -> Option<UserKey> {
+        if self.service.is_some() { UserKey::parse(bytes) } else { UserKey::verbatim(bytes) }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use crate::model::{Code, Failure, Millis, Ticket, Time, WorkId};
 
-/// Tickets wrap here, to stay small integers in V8 after the front's two tag bits.
+/// Tickets wrap here, to stay small integers in V8 beside the four tag bits of a read's answer.
 const TICKET_LIMIT: Ticket = 1 << 27;
 
 /// The most users that may wait for the source at once.

@@ -1,3 +1,5 @@
+use std::path::Path;
+
 use serde::Serialize;
 
 use super::Millis;
@@ -29,13 +31,31 @@ pub struct Failure {
     /// How long the service asked to be left alone.
     #[serde(skip)]
     pub retry_after: Option<Millis>,
+    #[serde(skip)]
+    pub in_document: Option<Box<DocumentFault>>,
+}
+
+/// The parts of the message about a document that cannot be used, for tools that lay them out.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct DocumentFault {
+    pub cause: String,
+    pub line: Option<usize>,
+    pub column: Option<usize>,
 }
 
 impl Failure {
     pub fn new(code: Code, message: impl Into<String>) -> Self {
         let retryable = matches!(code, Code::NetworkError | Code::Timeout | Code::Overloaded);
         let message = message.into();
-        Self { code, message, status: None, retryable, request_id: None, retry_after: None }
+        Self {
+            code,
+            message,
+            status: None,
+            retryable,
+            request_id: None,
+            retry_after: None,
+            in_document: None,
+        }
     }
 
     pub fn http(status: u16) -> Self {
@@ -48,6 +68,17 @@ impl Failure {
 
     pub fn timeout(after: Millis) -> Self {
         Self::new(Code::Timeout, format!("no answer within the timeout of {after} ms"))
+    }
+
+    /// The same failure, with the file that it is about before its message.
+    pub fn of_file(self, path: &Path) -> Self {
+        let in_document = Some(self.document_fault().into());
+        Self { message: format!("{}: {}", path.display(), self.message), in_document, ..self }
+    }
+
+    pub fn document_fault(&self) -> DocumentFault {
+        let unplaced = || DocumentFault { cause: self.message.clone(), line: None, column: None };
+        self.in_document.as_deref().cloned().unwrap_or_else(unplaced)
     }
 
     /// The service is well and refused this one request, so other users are not affected.

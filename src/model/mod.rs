@@ -8,7 +8,7 @@ mod time;
 mod user;
 mod wire;
 
-pub use error::{Code, Failure};
+pub use error::{Code, DocumentFault, Failure};
 pub use json_text::mend_surrogates;
 pub use key::Key;
 pub use result::FlagResult;

@@ -5,7 +5,7 @@
 //! user := block × 5 (the fields, empty when absent) entry* (the properties)
 //! ```
 //!
-//! With its properties sorted, a user's bytes are its identity and its cache key.
+//! With its properties sorted and bigints as text, a user's bytes are its identity and its cache key.
 
 use std::sync::Arc;
 
@@ -66,12 +66,12 @@ impl<'a> User<'a> {
     #[inline]
     pub fn canonical(bytes: &'a [u8], scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
         let properties = Self::parse(bytes)?.properties;
-        if properties.is_sorted(1)? {
+        if properties.is_canonical(1)? {
             return Some(bytes);
         }
         scratch.clear();
         scratch.extend_from_slice(&bytes[..bytes.len() - properties.0.len()]);
-        properties.write_sorted(scratch);
+        properties.write_canonical(scratch);
         Some(scratch)
     }
 
@@ -97,7 +97,7 @@ impl<'a> User<'a> {
 
     #[inline]
     pub fn property(&self, name: &[u8]) -> Option<Value<'a>> {
-        self.properties().find(|(found, _)| *found == name).map(|(_, value)| value)
+        self.properties.get(name)
     }
 
     pub fn properties(&self) -> Entries<'a> {
@@ -118,13 +118,18 @@ impl Serialize for User<'_> {
     }
 }
 
-/// A user's canonical bytes, owned.
+/// A user's bytes, owned.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct UserKey(Arc<[u8]>);
 
 impl UserKey {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         User::canonical(bytes, &mut Vec::new()).map(Self::from_canonical)
+    }
+
+    /// The user as the front wrote it, for rules, which tell a bigint from a text.
+    pub fn verbatim(bytes: &[u8]) -> Option<Self> {
+        User::parse(bytes)?.properties.is_canonical(1).map(|_| Self(bytes.into()))
     }
 
     pub fn from_canonical(bytes: &[u8]) -> Self {

@@ -3,7 +3,7 @@
 //! ```text
 //! block := length:u16le bytes
 //! value := 0 (null) | 1 (false) | 2 (true) | 3 f64le | 4 block (UTF-8)
-//!        | 5 block (values) | 6 block (entries)
+//!        | 5 block (values) | 6 block (entries) | 7 block (a bigint's digits)
 //! entry := block (name) value
 //! ```
 //!
@@ -16,6 +16,7 @@ use smallvec::SmallVec;
 
 /// The front refuses deeper users first; this bound keeps recursion safe whatever it writes.
 const MAX_DEPTH: u8 = 32;
+const TEXT: u8 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value<'a> {
@@ -23,6 +24,8 @@ pub enum Value<'a> {
     Bool(bool),
     Number(f64),
     Text(&'a [u8]),
+    /// A service is sent its digits as text; rules also read it as a number.
+    BigInt(&'a [u8]),
     Array(Items<'a>),
     Object(Entries<'a>),
 }
@@ -44,7 +47,7 @@ pub(super) fn take_block<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
 #[inline(always)]
 fn take_value<'a>(bytes: &mut &'a [u8]) -> Option<Value<'a>> {
     let (tag, mut rest) = bytes.split_first()?;
-    let value = match tag {
+    let value = match *tag {
         0 => Value::Null,
         1 | 2 => Value::Bool(*tag == 2),
         3 => {
@@ -52,9 +55,10 @@ fn take_value<'a>(bytes: &mut &'a [u8]) -> Option<Value<'a>> {
             rest = after;
             Value::Number(f64::from_le_bytes(*number))
         }
-        4 => Value::Text(take_block(&mut rest)?),
+        TEXT => Value::Text(take_block(&mut rest)?),
         5 => Value::Array(Items(take_block(&mut rest)?)),
         6 => Value::Object(Entries(take_block(&mut rest)?)),
+        7 => Value::BigInt(take_block(&mut rest)?),
         _ => return None,
     };
     *bytes = rest;
@@ -87,24 +91,30 @@ fn rank(name: &[u8]) -> (usize, &[u8]) {
     (name.len(), name)
 }
 
-impl Entries<'_> {
-    /// Whether names are in order at every depth; `None` if the bytes are malformed.
+impl<'a> Entries<'a> {
     #[inline]
-    pub(super) fn is_sorted(mut self, depth: u8) -> Option<bool> {
-        let (mut sorted, mut previous) = (true, &[][..]);
-        while !self.0.is_empty() {
-            let (name, value) = self.next()?;
-            sorted &= rank(previous) <= rank(name);
-            previous = name;
-            if matches!(value, Value::Array(_) | Value::Object(_)) {
-                sorted &= value.is_sorted(depth + 1)?;
-            }
-        }
-        Some(sorted)
+    pub fn get(mut self, name: &[u8]) -> Option<Value<'a>> {
+        self.find(|(found, _)| *found == name).map(|(_, value)| value)
     }
 
-    /// Appends well-formed entries in order. Sorting moves bytes and changes no length.
-    pub(super) fn write_sorted(mut self, out: &mut Vec<u8>) {
+    /// Whether, at every depth, names are in order and no value is a bigint; `None` if the bytes
+    /// are malformed.
+    #[inline]
+    pub(super) fn is_canonical(mut self, depth: u8) -> Option<bool> {
+        let (mut canonical, mut previous) = (true, &[][..]);
+        while !self.0.is_empty() {
+            let (name, value) = self.next()?;
+            canonical &= rank(previous) <= rank(name);
+            previous = name;
+            if matches!(value, Value::Array(_) | Value::Object(_) | Value::BigInt(_)) {
+                canonical &= value.is_canonical(depth + 1)?;
+            }
+        }
+        Some(canonical)
+    }
+
+    /// Appends well-formed entries in order, with bigints as text. That changes no length.
+    pub(super) fn write_canonical(mut self, out: &mut Vec<u8>) {
         let mut entries = SmallVec::<[_; 8]>::new();
         let mut from = self.0;
         while let Some((name, value)) = self.next() {
@@ -113,42 +123,48 @@ impl Entries<'_> {
         }
         entries.sort_by_key(|&(name, ..)| rank(name));
         for (_, value, bytes) in entries {
-            value.write_sorted(bytes, out);
+            value.write_canonical(bytes, out);
         }
     }
 }
 
 impl<'a> Value<'a> {
-    fn is_sorted(self, depth: u8) -> Option<bool> {
+    fn is_canonical(self, depth: u8) -> Option<bool> {
         match self {
             Value::Array(_) | Value::Object(_) if depth > MAX_DEPTH => None,
-            Value::Object(entries) => entries.is_sorted(depth),
+            Value::Object(entries) => entries.is_canonical(depth),
             Value::Array(mut items) => {
-                let mut sorted = true;
+                let mut canonical = true;
                 while !items.0.is_empty() {
-                    sorted &= items.next()?.is_sorted(depth + 1)?;
+                    canonical &= items.next()?.is_canonical(depth + 1)?;
                 }
-                Some(sorted)
+                Some(canonical)
             }
+            Value::BigInt(_) => Some(false),
             _ => Some(true),
         }
     }
 
-    /// Appends `bytes`, which end in this value, with the value's objects sorted.
+    /// Appends `bytes`, which end in this value, with the value in canonical form.
     #[inline]
-    fn write_sorted(self, bytes: &[u8], out: &mut Vec<u8>) {
+    fn write_canonical(self, bytes: &[u8], out: &mut Vec<u8>) {
         match self {
             Value::Object(entries) => {
                 out.extend_from_slice(&bytes[..bytes.len() - entries.0.len()]);
-                entries.write_sorted(out);
+                entries.write_canonical(out);
             }
             Value::Array(mut items) => {
                 out.extend_from_slice(&bytes[..bytes.len() - items.0.len()]);
                 let mut from = items.0;
                 while let Some(item) = items.next() {
-                    item.write_sorted(&from[..from.len() - items.0.len()], out);
+                    item.write_canonical(&from[..from.len() - items.0.len()], out);
                     from = items.0;
                 }
+            }
+            Value::BigInt(digits) => {
+                let tag = out.len() + bytes.len() - digits.len() - 3;
+                out.extend_from_slice(bytes);
+                out[tag] = TEXT;
             }
             _ => out.extend_from_slice(bytes),
         }
@@ -164,7 +180,7 @@ impl<'a> Value<'a> {
             Value::Null => b"null",
             Value::Bool(true) => b"true",
             Value::Bool(false) => b"false",
-            Value::Text(text) => text,
+            Value::Text(text) | Value::BigInt(text) => text,
             Value::Object(_) => b"[object Object]",
             Value::Number(n) => return ryu_js::Buffer::new().format(n).as_bytes().to_vec().into(),
             Value::Array(items) => {
@@ -190,7 +206,9 @@ impl Serialize for Value<'_> {
                 to.serialize_i64(n as i64)
             }
             Value::Number(n) => to.serialize_f64(n),
-            Value::Text(text) => to.serialize_str(&String::from_utf8_lossy(text)),
+            Value::Text(text) | Value::BigInt(text) => {
+                to.serialize_str(&String::from_utf8_lossy(text))
+            }
             Value::Array(items) => to.collect_seq(items),
             Value::Object(entries) => {
                 to.collect_map(entries.map(|(name, value)| (Value::Text(name), value)))

@@ -26,7 +26,7 @@ enum Command {
     Explain,
     LastError,
     Stats,
-    Problems,
+    Diagnose,
     User,
 }
 
@@ -60,7 +60,7 @@ pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
             Command::Explain => to_json(&driver.call(|m, now| m.explain(&key(), &user, now))),
             Command::LastError => to_json(&driver.manager().last_error()),
             Command::Stats => to_json(&driver.manager().stats()),
-            Command::Problems => to_json(&driver.manager().problems()),
+            Command::Diagnose => to_json(&driver.call(|m, now| m.diagnose(now))),
             Command::User => to_json(&user.user()),
         }
     })

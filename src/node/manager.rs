@@ -48,7 +48,7 @@ pub fn create(
     replaces: Option<u32>,
 ) -> Result<u32> {
     let opened = Port::get(port)?;
-    let user = UserKey::parse(parse(&opened.buffer, end)?.user).unwrap_or_default();
+    let user = UserKey::verbatim(parse(&opened.buffer, end)?.user).unwrap_or_default();
     let mut driver =
         ManagerDriver::new(from_json(&config)?, user, opened.waker(token)).map_err(bad_option)?;
     if let Some(old) = replaces {

@@ -22,8 +22,8 @@ struct Registers {
     /// Where the key and the user end in the port's buffer.
     end: u32,
     /// Before the call, whether the caller can wait. After it, the answer: its low bit says that
-    /// background work began; the next two are its kind (0 a result, 1 a ticket, 2 still loading);
-    /// the rest is the result's reference or the ticket.
+    /// background work began, and the second that there are findings; the next two are its kind
+    /// (0 a result, 1 a ticket, 2 still loading); the rest is the result's reference or the ticket.
     word: u32,
 }
 
@@ -33,11 +33,11 @@ fn read(Registers { handle, end, word }: Registers) -> Result<u32> {
         let mode = if word == 1 { Mode::Await } else { Mode::Now };
         let (answer, background) = driver.read(parse(buffer, end)?, mode);
         let answer = match answer {
-            Answer::Ready(result) => result.0 << 3,
-            Answer::Waiting(ticket) => ticket << 3 | 1 << 1,
-            Answer::Loading => 2 << 1,
+            Answer::Ready(result) => result.0 << 4,
+            Answer::Waiting(ticket) => ticket << 4 | 1 << 2,
+            Answer::Loading => 2 << 2,
         };
-        Ok(answer | u32::from(background))
+        Ok(answer | u32::from(driver.manager().has_findings()) << 1 | u32::from(background))
     })
 }
 

@@ -9,6 +9,7 @@ use super::to_json;
 use crate::driver::Exchange;
 use crate::manager::{ErrorNotice, Report, ResultRef, Settlement, View};
 use crate::model::{FlagResult, Key, Ticket};
+use crate::rules::{Finding, Problem};
 
 #[derive(Serialize)]
 pub struct ViewJson {
@@ -32,6 +33,9 @@ struct ReportJson {
     settled: Vec<(Ticket, SettlementJson)>,
     released: Vec<u32>,
     errors: Vec<ErrorNotice>,
+    warnings: Vec<Problem>,
+    findings: Vec<Finding>,
+    objects: Option<Vec<(Key, ResultRef)>>,
     exchanges: Vec<Exchange>,
     changed: bool,
     background: bool,
@@ -66,6 +70,9 @@ impl Encoder {
             settled: report.settled.into_iter().map(settle).collect(),
             released: report.released,
             errors: report.errors,
+            warnings: report.warnings,
+            findings: report.findings,
+            objects: report.objects,
             exchanges,
             changed: report.changed,
             background: report.background,

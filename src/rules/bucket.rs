@@ -26,12 +26,12 @@ impl Bucketing {
     /// `None` when the user has nothing to be bucketed by.
     #[inline]
     pub fn bucket(&self, context: &Context) -> Option<u32> {
-        let user = context.user;
+        let user = context.input.user;
         match self {
             Self::Murmur { prefix, by } => {
-                let id = match by.as_ref().and_then(|by| by.of(context)) {
-                    None | Some(Value::Null | Value::Text([])) => Cow::Borrowed(user.id()?),
-                    Some(value) => value.to_js_string(),
+                let id = match by.as_ref().and_then(|by| id_in(by, context)) {
+                    Some(id) => id,
+                    None => Cow::Borrowed(user.id()?),
                 };
                 let mut input = SmallVec::<[u8; 128]>::from_slice(prefix);
                 input.extend_from_slice(&id);
@@ -45,6 +45,15 @@ impl Bucketing {
             }
             Self::Fnv { suffix } => Some(fnv1a_32(user.id()?.iter().chain(suffix)) % 100),
         }
+    }
+
+    /// The attribute that it is by, unless that is the user's own id.
+    pub fn by(&self) -> Option<&Attribute> {
+        if let Self::Murmur { by, .. } = self { by.as_ref() } else { None }
+    }
+
+    pub fn by_mut(&mut self) -> Option<&mut Attribute> {
+        if let Self::Murmur { by, .. } = self { by.as_mut() } else { None }
     }
 
     fn buckets_per_percent(&self) -> f64 {
@@ -61,6 +70,17 @@ impl Bucketing {
     pub fn as_percentage(&self, bucket: u32) -> f64 {
         f64::from(bucket) / self.buckets_per_percent()
     }
+}
+
+/// The user's `by` attribute as an id, if they have it.
+pub fn id_in<'a>(by: &Attribute, context: &Context<'a>) -> Option<Cow<'a, [u8]>> {
+    let value = context.value(by).filter(|value| !matches!(value, Value::Null | Value::Text([])));
+    let is_no_id = matches!(value, Some(Value::Object(_)));
+    // With no id at all the rule is skipped, which has a warning of its own.
+    if is_no_id || (value.is_none() && context.input.user.id().is_some()) {
+        context.tell(|monitor, flag| monitor.no_by(flag, by, value));
+    }
+    value.map(Value::to_js_string)
 }
 
 fn java_hash(start: i32, utf8: &[u8]) -> i32 {

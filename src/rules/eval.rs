@@ -1,12 +1,10 @@
 //! The evaluator. Reads and explanations run the same code, with different observers.
 
 use fnv::FnvHashMap;
-use serde::Serialize;
 
 use super::bucket::Bucketing;
-use super::condition::Context;
+use super::condition::{Condition, Context, Input, first_failing};
 use super::{Body, Definition, Key, ResultIndex, Rule, RuleSet, Serve, Served};
-use crate::model::User;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
@@ -18,60 +16,30 @@ pub enum Verdict {
     Remote,
 }
 
+/// Is told how an evaluation goes. A rule is named by its place, such as `rules[2]`.
 pub trait Observer {
-    fn bucket(&mut self, _percentage: impl FnOnce() -> f64) {}
-    fn matched(&mut self, _place: &str) {}
+    fn failed(&mut self, _rule: &str, _condition: &Condition, _context: &Context) {}
+    fn no_id(&mut self, _rule: &str) {}
+    fn drew(&mut self, _bucket: u32, _bucketing: &Bucketing, _context: &Context) {}
+    fn matched(&mut self, _rule: &str) {}
     fn unmet(&mut self, _required: &Key) {}
 }
 
 impl Observer for () {}
-
-/// How an evaluation went.
-#[derive(Debug, Default, Serialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Trace {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub rule: Option<String>,
-    /// The last bucket that was drawn.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub bucket: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub unmet_requirement: Option<Key>,
-}
-
-impl Observer for Trace {
-    fn bucket(&mut self, percentage: impl FnOnce() -> f64) {
-        self.bucket = Some(percentage());
-    }
-
-    fn matched(&mut self, place: &str) {
-        self.rule = Some(place.into());
-    }
-
-    fn unmet(&mut self, required: &Key) {
-        self.unmet_requirement = Some(required.clone());
-    }
-}
 
 /// Which required flags are on, so that one required by many is evaluated once.
 type Memo = FnvHashMap<usize, bool>;
 
 impl RuleSet {
     #[inline]
-    pub fn evaluate(
-        &self,
-        key: &[u8],
-        user: &User,
-        environment: Option<&str>,
-        observer: &mut impl Observer,
-    ) -> Verdict {
+    pub fn evaluate(&self, key: &[u8], input: &Input, observer: &mut impl Observer) -> Verdict {
         let Some(flag) = self.flag(key) else { return Verdict::Unlisted };
         match &flag.body {
             Body::Absent => Verdict::NotFound,
             Body::Remote => Verdict::Remote,
             Body::Broken(result) => Verdict::Result(*result),
             Body::Rules(definition) => {
-                let context = Context { user, environment };
+                let context = Context::new(input, &flag.key, &self.segments);
                 if !definition.requires.is_empty()
                     && let Some(unmet) = self.unmet(definition, &context, &mut Memo::default())
                 {
@@ -88,7 +56,7 @@ impl RuleSet {
     fn unmet<'a>(
         &'a self,
         definition: &'a Definition,
-        context: &Context,
+        context: &Context<'a>,
         memo: &mut Memo,
     ) -> Option<&'a Key> {
         definition.requires.iter().find_map(|required| match required {
@@ -97,15 +65,17 @@ impl RuleSet {
         })
     }
 
-    fn is_on(&self, at: usize, context: &Context, memo: &mut Memo) -> bool {
+    fn is_on<'a>(&'a self, at: usize, context: &Context<'a>, memo: &mut Memo) -> bool {
         if let Some(&on) = memo.get(&at) {
             return on;
         }
         let Body::Rules(definition) = &self.flags[at].body else { return false };
+        let dependent = context.flag.replace(&self.flags[at].key);
         let served = match self.unmet(definition, context, memo) {
             Some(_) => definition.fallback,
             None => definition.serve(context, &mut ()),
         };
+        context.flag.set(dependent);
         memo.insert(at, served.enabled);
         served.enabled
     }
@@ -127,15 +97,20 @@ impl Definition {
 impl Rule {
     #[inline(always)]
     fn apply(&self, context: &Context, observer: &mut impl Observer) -> Option<Served> {
-        for condition in &self.conditions {
-            if !condition.holds(context) {
-                return None;
-            }
+        if let Some(condition) = first_failing(&self.conditions, context) {
+            observer.failed(&self.place, condition, context);
+            return None;
         }
         let mut draw = |bucketing: &Bucketing| {
-            let bucket = bucketing.bucket(context)?;
-            observer.bucket(|| bucketing.as_percentage(bucket));
-            Some(bucket)
+            let bucket = bucketing.bucket(context);
+            match bucket {
+                Some(bucket) => observer.drew(bucket, bucketing, context),
+                None => {
+                    context.tell(|monitor, flag| monitor.no_id(flag, &self.place));
+                    observer.no_id(&self.place);
+                }
+            }
+            bucket
         };
         if let Some((bucketing, bound)) = &self.gate
             && draw(bucketing)? >= *bound

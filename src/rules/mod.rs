@@ -1,28 +1,47 @@
 //! Rule documents in three formats, compiled to one form for one evaluator.
 
 mod bucket;
+mod builder;
 mod compile;
 mod condition;
+mod document;
 mod eval;
 mod formats;
+mod graph;
+mod last_good;
 mod problem;
-mod syntax;
-mod text;
+mod trace;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use ahash::HashMap;
 
-pub use compile::{Options, compile};
-pub use eval::{Observer, Trace, Verdict};
-pub use problem::Problem;
-pub use text::decode;
+pub use compile::compile;
+pub use condition::{Finding, Input, Monitor};
+pub use document::{Syntax, decode, is_document};
+pub use eval::{Observer, Verdict};
+pub use problem::{Problem, Warning};
+pub use trace::Trace;
 
-use crate::model::{FlagResult, Key};
+use crate::model::{FlagResult, Key, Millis};
 use bucket::Bucketing;
-use condition::Condition;
-use formats::Format;
+use condition::{Condition, Segment};
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub environment: Option<String>,
+    /// The document is Databuddy's list, and its server settles what the list cannot.
+    pub has_server: bool,
+    pub syntax: Syntax,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Format {
+    FlagFile,
+    Databuddy,
+    Flagly,
+}
 
 /// A position in [`RuleSet::results`].
 pub type ResultIndex = u32;
@@ -30,16 +49,43 @@ pub type ResultIndex = u32;
 #[derive(Debug)]
 pub struct RuleSet {
     format: Format,
-    /// The document that was compiled, with last good versions in place of broken flags.
+    /// The document as JSON, with last good versions in place of broken flags.
     text: String,
     flags: Vec<Flag>,
     index: HashMap<Key, usize>,
     /// Every result that any flag can give, so that evaluation builds none.
     results: Vec<FlagResult>,
     keys: Arc<[Key]>,
+    segments: Vec<Segment>,
+    segments_text: SegmentsText,
+    /// The constants whose value is an object.
+    objects: Vec<(Key, ResultIndex)>,
+    /// How many attributes the rules name.
+    attributes: usize,
+    /// In order, the times at which a condition on `$now` changes.
+    moments: Vec<Millis>,
     problems: Vec<Problem>,
+    warnings: Vec<Warning>,
     /// The server may have flags that the document does not list.
     truncated: bool,
+}
+
+/// How the segments stand in the document, for putting back their last good versions.
+#[derive(Debug, Default)]
+struct SegmentsText {
+    /// Of the value of `$segments`; if there is none, the empty place where it could stand.
+    span: Range<usize>,
+    entries: Vec<SegmentText>,
+    /// Names that are used and not defined.
+    missing: Vec<Box<str>>,
+}
+
+#[derive(Debug)]
+struct SegmentText {
+    name: Box<str>,
+    span: Range<usize>,
+    /// The mistake is its own, and not that of a segment that it uses.
+    is_at_fault: bool,
 }
 
 #[derive(Debug)]
@@ -93,11 +139,6 @@ struct Served {
     enabled: bool,
 }
 
-/// Whether `bytes` are JSON in any of the forms that people save it in.
-pub fn is_document(bytes: &[u8]) -> bool {
-    decode(bytes).is_ok_and(|text| syntax::parse(&text).is_ok())
-}
-
 impl RuleSet {
     pub fn results(&self) -> &[FlagResult] {
         &self.results
@@ -110,6 +151,25 @@ impl RuleSet {
 
     pub fn problems(&self) -> &[Problem] {
         &self.problems
+    }
+
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// The constants that a key such as `config.api.url` can reach into.
+    pub fn objects(&self) -> &[(Key, ResultIndex)] {
+        &self.objects
+    }
+
+    /// The first time after `after` at which results may change by the clock alone.
+    pub fn next_change(&self, after: Millis) -> Option<Millis> {
+        self.moments.get(self.moments.partition_point(|moment| *moment <= after)).copied()
+    }
+
+    /// A monitor for reads of these rules, and of no others.
+    pub fn monitor(&self) -> Monitor {
+        Monitor::new(self.attributes)
     }
 
     pub fn text(&self) -> &str {

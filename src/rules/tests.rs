@@ -9,8 +9,14 @@ fn load(text: &str, previous: Option<&RuleSet>) -> RuleSet {
     compile(text, &Options::default(), previous).unwrap()
 }
 
+fn evaluate(rules: &RuleSet, key: &str, id: &str, observer: &mut impl Observer) -> Verdict {
+    let user = UserKey::with_id(id);
+    let input = Input { user: &user.user(), environment: None, now: 0, monitor: None };
+    rules.evaluate(key.as_bytes(), &input, observer)
+}
+
 fn read(rules: &RuleSet, key: &str, id: &str) -> Json {
-    match rules.evaluate(key.as_bytes(), &UserKey::with_id(id).user(), None, &mut ()) {
+    match evaluate(rules, key, id, &mut ()) {
         Verdict::Result(at) => serde_json::from_str(rules.results()[at as usize].json()).unwrap(),
         other => panic!("{other:?}"),
     }
@@ -43,9 +49,8 @@ fn buckets_are_even() {
     for rules in rollouts(50.0) {
         let mut counts = [0.0f64; 100];
         for _ in 0..50_000 {
-            let (user, mut trace) =
-                (UserKey::with_id(&random.u64(..).to_string()), Trace::default());
-            rules.evaluate(b"f", &user.user(), None, &mut trace);
+            let mut trace = Trace::default();
+            evaluate(&rules, "f", &random.u64(..).to_string(), &mut trace);
             counts[trace.bucket.unwrap() as usize] += 1.0;
         }
         let chi_square: f64 = counts.iter().map(|count| (count - 500.0).powi(2) / 500.0).sum();

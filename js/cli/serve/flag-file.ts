@@ -1,7 +1,8 @@
 // The file that is served: its rules in each environment that is asked for, and the overrides.
 import type { FlagExplanation, FlagResult, UserContext } from 'halyard-flags';
+import { isKey } from '../../core/encode';
 import { ServerFlagsManager } from '../../core/manager';
-import { open } from '../open';
+import { type Opened, open, SILENT } from '../open';
 import { Refused } from './input';
 
 /** Clients name the environment, so their number needs a bound. */
@@ -32,7 +33,7 @@ export class FlagFile {
       this.#managers.get(oldest)?.destroy();
       this.#managers.delete(oldest);
     }
-    const config = { flagsFile: this.path, environment, onError() {} };
+    const config = { flagsFile: this.path, environment, logger: SILENT };
     manager = new ServerFlagsManager({ config });
     for (const [key, result] of this.#overrides) manager.setOverride(key, result);
     this.#managers.set(environment, manager);
@@ -40,7 +41,7 @@ export class FlagFile {
   }
 
   /** What `halyard check` says of the file as it is now. */
-  check(): { problems: string[]; isUnusable: boolean } {
+  check(): Omit<Opened, 'manager'> {
     const { manager, ...verdict } = open(this.path, this.environment);
     manager.destroy();
     return verdict;
@@ -57,9 +58,10 @@ export class FlagFile {
     // An environment that is first asked for while the file is broken has no earlier rules.
     if (!result) throw new Refused('the flag file cannot be used', 500);
     if (result.error) throw new Refused(result.error.message);
-    return this.keys(environment)
-      .filter((key) => keys?.includes(key) ?? true)
-      .map((key) => ({ key, ...manager.explain(key, user) }) as Explained);
+    return [...new Set(keys ?? this.keys(environment))]
+      .filter(isKey)
+      .map((key) => ({ key, ...manager.explain(key, user) }) as Explained)
+      .filter((flag) => flag.result.reason !== 'NOT_FOUND');
   }
 
   override(key: string, result: Partial<FlagResult> | null): void {

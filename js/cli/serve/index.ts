@@ -31,7 +31,7 @@ export const serve: Command = {
     let reported = '';
     const report = (): boolean => {
       const verdict = file.check();
-      const problems = verdict.problems.join('\n');
+      const problems = [...verdict.problems, ...verdict.warnings].join('\n');
       if (problems !== reported) console.error(problems || `${path}: no problems`);
       reported = problems;
       return !verdict.isUnusable;

@@ -1,6 +1,7 @@
 // The server's own page, and the two calls that it makes.
 import { basename } from 'node:path';
 import type { UserContext } from 'halyard-flags';
+import { why } from '../why';
 import script from './assets/page.browser.mjs' with { type: 'text' };
 import css from './assets/page.css' with { type: 'text' };
 import html from './assets/page.html' with { type: 'text' };
@@ -27,11 +28,15 @@ export function asset(path: string): Response | undefined {
 export async function explain(file: FlagFile, request: Request): Promise<Response> {
   const { user, environment } = await readObject(request);
   const found = file.explain(user as UserContext, optionalText(environment, 'environment'));
+  const { problems, warnings } = file.check();
   return Response.json({
     file: basename(file.path),
     environment: file.environment,
-    problems: file.check().problems,
-    flags: found.map(({ result, source, age, ...trace }) => ({ ...trace, ...result })),
+    problems: [...problems, ...warnings],
+    flags: found.map((flag) => {
+      const { result, source, age, ...trace } = flag;
+      return { ...trace, ...result, why: why(flag, 5) };
+    }),
   });
 }
 

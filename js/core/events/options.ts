@@ -52,7 +52,7 @@ export function checkOptions(config: unknown): Options {
   return { ...options, requestTimeoutMs: options.requestTimeoutMs ?? 10_000 };
 }
 
-/** The `Config` of src/io/courier.rs. */
+/** The `Config` of src/driver/events.rs. */
 export function nativeConfig(options: Options): string {
   const {
     apiUrl = 'https://basket.databuddy.cc',

@@ -78,7 +78,9 @@ impl Backup {
         let existing = H::read_file(&self.path, usize::MAX).unwrap_or_default();
         let is_ours = memchr::memmem::find(&existing, b"\"halyardBackup\"").is_some();
         if !is_ours && rules::is_document(&existing) {
-            return Err(self.failure("written", "another JSON file is in its place"));
+            return Err(
+                self.failure("written", "another JSON file, or a YAML one, is in its place")
+            );
         }
         let contents = Contents {
             halyard_backup: VERSION,

@@ -9,11 +9,13 @@ use crate::driver::host::Host;
 use crate::driver::maybe_send::MaybeSend;
 use crate::manager::Polling;
 use crate::model::{Code, DOCUMENT_TOO_LARGE, Failure, MAX_DOCUMENT_BYTES, Millis};
-use crate::rules::{self, Options, RuleSet};
+use crate::rules::{self, Options, RuleSet, Syntax};
 use crate::source::RulesOrigin;
 
 /// A larger document would hold up the shared cache for longer than reads wait for it.
 const MAX_SHARED_DOCUMENT: usize = 1 << 20;
+
+const STILL_FOR: Millis = 100;
 
 pub enum Origin {
     Text(String),
@@ -88,16 +90,16 @@ impl<H: Host> Loader<H> {
     pub fn load_local(&self, state: &mut LoadState) -> Outcome {
         match &self.origin {
             Origin::Text(text) => self.compile(text.as_bytes(), None, state),
-            Origin::File(path) => self.load_file(path, state).map_err(|failure| Failure {
-                message: format!("{}: {}", path.display(), failure.message),
-                ..failure
-            }),
+            Origin::File(path) => {
+                self.load_file(path, state).map_err(|failure| failure.of_file(path))
+            }
             Origin::Network(_) => Ok(None),
         }
     }
 
     pub async fn load(self: &Arc<Self>, state: &mut LoadState, retry: bool) -> Outcome {
         let Origin::Network(origin) = &self.origin else {
+            self.wait_for_writer(state).await?;
             return self.run_blocking(state, Self::load_local).await;
         };
         let request = |form| origin.request(form).with("if-none-match", state.validator.clone());
@@ -109,6 +111,28 @@ impl<H: Host> Loader<H> {
             return Err(response.failure());
         }
         self.take_document(response.body, response.etag, state).await
+    }
+
+    /// Half a YAML file is often valid, so one that has changed must first be still for a moment.
+    async fn wait_for_writer(&self, state: &LoadState) -> Result<(), Failure> {
+        let (Origin::File(path), Syntax::Yaml | Syntax::Either) =
+            (&self.origin, self.options.syntax)
+        else {
+            return Ok(());
+        };
+        let mut seen = state.last.as_ref().map(|(digest, _)| digest.clone());
+        loop {
+            let (path, validator) = (path.clone(), state.validator.clone());
+            let digest = H::blocking(move || {
+                H::file_version(&path).ok().filter(|v| v.is_none() || *v != validator)?;
+                Some(H::digest(&H::read_file(&path, MAX_DOCUMENT_BYTES + 1).ok()?))
+            });
+            match digest.await? {
+                digest @ Some(_) if digest != seen => seen = digest,
+                _ => return Ok(()),
+            }
+            H::sleep(STILL_FOR).await;
+        }
     }
 
     /// Takes a document, from the origin or from the shared cache.

@@ -61,13 +61,15 @@ impl<H: Host> ManagerDriver<H> {
             Source::Databuddy { client_id, .. } => Some(client_id.clone()),
             _ => None,
         };
+        let syntax = source.syntax();
         let (evaluator, origin) = connect(source, environment);
         let capabilities = Capabilities {
             service: evaluator.as_ref().map(|evaluator| evaluator.keys_per_request()),
             rules: origin.as_ref().map(Origin::polling),
             shared_cache: shared_cache.is_some(),
         };
-        let options = Options { environment: environment.clone(), has_server: evaluator.is_some() };
+        let options =
+            Options { environment: environment.clone(), has_server: evaluator.is_some(), syntax };
         let backup = backup_file.map(|path| Backup::new(path, client_id));
         let mut driver = Self {
             manager: Manager::new(capabilities, settings, user, H::random()),
@@ -149,7 +151,7 @@ impl<H: Host> ManagerDriver<H> {
             }
             Message::StoredRules(rules, age) => self.manager.handle_stored_rules(rules, age, now),
             Message::BackgroundTaskEnded(id) => self.manager.end_background_task(id),
-            Message::Warning(failure) => self.manager.warn(failure),
+            Message::Warning(failure) => self.manager.report_failure(failure),
             Message::SharedCache(event) => self.handle_shared_cache_event(event),
             Message::Exchange(exchange) => self.exchanges.push(exchange),
         }

@@ -80,7 +80,7 @@ impl<H: Host> ManagerDriver<H> {
                 }
             }
             Down(failure) => {
-                self.manager.warn(failure);
+                self.manager.report_failure(failure);
                 self.manager.mark_all_stale();
             }
             Missed => self.manager.mark_all_stale(),

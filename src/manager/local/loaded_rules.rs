@@ -2,9 +2,19 @@ use std::sync::Arc;
 
 use crate::manager::context::Context;
 use crate::manager::messages::ResultRef;
-use crate::manager::results::{Interned, Results};
-use crate::model::{FlagResult, Key, Time, User};
-use crate::rules::{Observer, Problem, ResultIndex, RuleSet, Verdict};
+use crate::manager::results::Interned;
+use crate::model::{FlagResult, Key, Millis, Time, User};
+use crate::rules::{Finding, Input, Monitor, Observer, Problem, ResultIndex, RuleSet, Verdict};
+
+/// The wall clock may be set, or run on through a freeze, so it is looked at this often.
+const MAX_WAIT: Millis = 10_000;
+
+/// When an evaluation is made, and whether for one of the application's own reads.
+#[derive(Clone, Copy)]
+pub enum Occasion {
+    Read(Time),
+    Inspection(Time),
+}
 
 /// Rules, with every result that they can give already known to the front.
 pub struct LoadedRules {
@@ -12,12 +22,44 @@ pub struct LoadedRules {
     results: Vec<Interned>,
     /// When the source last confirmed them.
     confirmed_at: Time,
+    monitor: Monitor,
+    /// The front has heard of all that the clock did to the rules up to this time.
+    followed_to: Time,
+    /// On the wall clock: when a condition on `$now` next changes, or a flag expires.
+    next_event: Option<Millis>,
 }
 
 impl LoadedRules {
-    pub fn new(set: Arc<RuleSet>, at: Time, results: &mut Results) -> Self {
-        let results = set.results().iter().map(|result| results.intern(result.clone())).collect();
-        Self { set, results, confirmed_at: at }
+    pub fn new(cx: &mut Context, set: Arc<RuleSet>, at: Time, now: Time) -> Self {
+        let results = set.results().iter().map(|r| cx.results.intern(r.clone())).collect();
+        let monitor = set.monitor();
+        let mut rules =
+            Self { set, results, confirmed_at: at, monitor, followed_to: now, next_event: None };
+        rules.announce(cx, 0, now);
+        rules
+    }
+
+    /// Tells of the conditions that have changed and the flags that have expired.
+    pub fn follow_clock(&mut self, cx: &mut Context, now: Time) {
+        let before = std::mem::replace(&mut self.followed_to, now).wall;
+        if self.next_event.is_some_and(|event| event <= now.wall) {
+            cx.outbox.changed_if(self.set.next_change(before) != self.set.next_change(now.wall));
+            self.announce(cx, before + 1, now);
+        }
+    }
+
+    /// When [`LoadedRules::follow_clock`] is due, on the monotonic clock.
+    pub fn poll_timeout(&self) -> Option<Millis> {
+        let Time { mono, wall } = self.followed_to;
+        Some(mono + self.next_event?.saturating_sub(wall).min(MAX_WAIT))
+    }
+
+    fn announce(&mut self, cx: &mut Context, from: Millis, now: Time) {
+        let warnings = self.set.warnings().iter();
+        let due = warnings.clone().filter(|warning| (from..=now.wall).contains(&warning.since));
+        cx.outbox.warn_of_rules(due.map(|warning| warning.problem.clone()));
+        let later = warnings.map(|warning| warning.since).filter(|since| *since > now.wall);
+        self.next_event = later.chain(self.set.next_change(now.wall)).min();
     }
 
     /// Every evaluation passes here: reads, views, `explain` and the self-check.
@@ -27,9 +69,34 @@ impl LoadedRules {
         cx: &Context,
         key: &[u8],
         user: &User,
+        occasion: Occasion,
         observer: &mut impl Observer,
     ) -> Verdict {
-        self.set.evaluate(key, user, cx.settings.environment.as_deref(), observer)
+        let (now, monitor) = match occasion {
+            Occasion::Read(now) => (now.wall, Some(&self.monitor)),
+            Occasion::Inspection(now) => (now.wall, None),
+        };
+        let environment = cx.settings.environment.as_deref();
+        self.set.evaluate(key, &Input { user, environment, now, monitor }, observer)
+    }
+
+    #[inline]
+    pub fn has_findings(&self) -> bool {
+        self.monitor.has_findings()
+    }
+
+    pub fn take_findings(&self) -> Vec<Finding> {
+        self.monitor.take_findings()
+    }
+
+    pub fn objects(&self) -> Vec<(Key, ResultRef)> {
+        let objects = self.set.objects().iter();
+        objects.filter_map(|(key, at)| Some((key.clone(), self.reference(*at)?))).collect()
+    }
+
+    pub fn warnings(&self, now: Time) -> impl Iterator<Item = &Problem> {
+        let warnings = self.set.warnings().iter();
+        warnings.filter(move |warning| warning.since <= now.wall).map(|warning| &warning.problem)
     }
 
     #[inline]

@@ -12,9 +12,10 @@ use super::context::Context;
 use super::messages::ReplyFlags;
 use crate::model::{Millis, Time, UserKey, WorkId};
 use crate::pacing::Backoff;
-use crate::rules::{Problem, RuleSet};
+use crate::rules::{Finding, Problem, RuleSet};
 use load::Load;
 use loaded_rules::LoadedRules;
+pub use loaded_rules::Occasion;
 use self_check::SelfCheck;
 
 #[derive(Default)]
@@ -37,6 +38,19 @@ impl Local {
         self.rules.as_ref().map_or(&[], LoadedRules::problems)
     }
 
+    pub fn warnings(&self, now: Time) -> impl Iterator<Item = &Problem> {
+        self.rules.iter().flat_map(move |rules| rules.warnings(now))
+    }
+
+    #[inline]
+    pub fn has_findings(&self) -> bool {
+        self.rules.as_ref().is_some_and(LoadedRules::has_findings)
+    }
+
+    pub fn take_findings(&self) -> Vec<Finding> {
+        self.rules.as_ref().map(LoadedRules::take_findings).unwrap_or_default()
+    }
+
     pub fn needs_first_load(&self) -> bool {
         self.rules.is_none() && self.load.is_none()
     }
@@ -54,9 +68,15 @@ impl Local {
         self.self_check.next_user()
     }
 
-    pub fn handle_self_check(&mut self, cx: &mut Context, user: &UserKey, flags: &ReplyFlags) {
+    pub fn handle_self_check(
+        &mut self,
+        cx: &mut Context,
+        user: &UserKey,
+        flags: &ReplyFlags,
+        now: Time,
+    ) {
         if let Some(rules) = &self.rules {
-            self.self_check.compare(cx, rules, user, flags);
+            self.self_check.compare(cx, rules, user, flags, now);
         }
     }
 }

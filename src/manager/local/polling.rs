@@ -60,10 +60,12 @@ impl Local {
     pub fn poll_timeout(&self, cx: &Context) -> Option<Millis> {
         let next = self.next_poll.filter(|_| cx.settings.active);
         let deadline = self.load.as_ref().map(Load::deadline);
-        deadline.or(next.map(|(ended, wait)| ended.mono.saturating_add(wait)))
+        let load = deadline.or(next.map(|(ended, wait)| ended.mono.saturating_add(wait)));
+        load.into_iter().chain(self.rules.as_ref().and_then(LoadedRules::poll_timeout)).min()
     }
 
     pub fn handle_timeout(&mut self, cx: &mut Context, now: Time) {
+        self.rules.iter_mut().for_each(|rules| rules.follow_clock(cx, now));
         match &self.load {
             Some(load) if load.deadline() <= now.mono => {
                 self.end_load(cx, Err(Failure::timeout(cx.settings.timeout)), now);
@@ -151,7 +153,7 @@ impl Local {
                 let unread = load.as_ref().map(|load| load.age(now));
                 let unread = unread.filter(|age| *age > cx.settings.timeout).unwrap_or(0);
                 let at = now.minus(age + unread);
-                (at, self.accept(cx, rules, at))
+                (at, self.accept(cx, rules, at, now))
             }
             Err(failure) => (now, Some(self.reject(cx, id, failure, now))),
         };
@@ -169,7 +171,7 @@ impl Local {
         cx.outbox.act(Action::Finish(id));
         for (user, tickets) in load.into_waiters() {
             for (key, ticket) in tickets {
-                let settlement = self.answer_waiter(cx, &user, key);
+                let settlement = self.answer_waiter(cx, &user, key, now);
                 cx.outbox.settle(ticket, settlement);
             }
         }
@@ -181,11 +183,12 @@ impl Local {
         cx: &mut Context,
         rules: Option<Arc<RuleSet>>,
         at: Time,
+        now: Time,
     ) -> Option<Failure> {
         self.backoff.succeeded();
         (self.failures, self.stored_rules) = (0, None);
         if let Some(rules) = rules {
-            self.install(cx, rules, at);
+            self.install(cx, rules, at, now);
         }
         let rules = self.rules.as_mut()?;
         rules.confirm(at);
@@ -199,14 +202,15 @@ impl Local {
             self.backoff.failed(id, &failure, now, &mut cx.random);
         }
         if let Some((rules, at)) = self.stored_rules.take() {
-            self.install(cx, rules, at);
+            self.install(cx, rules, at, now);
         }
         failure
     }
 
-    fn install(&mut self, cx: &mut Context, set: Arc<RuleSet>, at: Time) {
+    fn install(&mut self, cx: &mut Context, set: Arc<RuleSet>, at: Time, now: Time) {
         cx.outbox.changed_if(self.rules.as_ref().is_none_or(|old| old.differs_from(&set)));
-        self.rules = Some(LoadedRules::new(set, at, &mut cx.results));
+        let rules = self.rules.insert(LoadedRules::new(cx, set, at, now));
+        cx.outbox.set_objects(rules.objects());
     }
 
     fn schedule_poll(&mut self, cx: &mut Context, from: Time) {

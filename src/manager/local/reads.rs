@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use super::Local;
 use super::load::Load;
-use super::loaded_rules::LoadedRules;
+use super::loaded_rules::{LoadedRules, Occasion};
 use crate::manager::context::Context;
 use crate::manager::known::KnownFlags;
 use crate::manager::messages::{Answer, Mode, ResultRef, Settlement, View};
@@ -31,7 +31,7 @@ impl Local {
         let Some(user) = User::parse(bytes) else {
             return Some(Answer::Ready(cx.results.invalid_user()));
         };
-        let result = self.result(cx, read.key, &user, &mut ())?;
+        let result = self.result(cx, read.key, &user, Occasion::Read(now), &mut ())?;
         if cx.capabilities.service.is_some() {
             self.self_check.saw(bytes);
         }
@@ -52,7 +52,7 @@ impl Local {
             return None;
         }
         cx.stats.misses += 1;
-        let Some(user) = UserKey::parse(user) else {
+        let Some(user) = UserKey::verbatim(user) else {
             return Some(Answer::Ready(cx.results.invalid_user()));
         };
         let waiting = match mode {
@@ -78,7 +78,7 @@ impl Local {
             if cx.capabilities.service.is_some() {
                 self.self_check.saw(user.bytes());
             }
-            return self.view(cx, user).map(Answer::Ready);
+            return self.view(cx, user, Occasion::Read(now)).map(Answer::Ready);
         }
         if cx.capabilities.service.is_some() {
             return None;
@@ -92,9 +92,9 @@ impl Local {
         })
     }
 
-    pub fn view(&self, cx: &Context, user: &UserKey) -> Option<View> {
+    pub fn view(&self, cx: &Context, user: &UserKey, occasion: Occasion) -> Option<View> {
         let (keys, user) = (self.rules.as_ref()?.keys().clone(), user.user());
-        let result = |key: &Key| self.result(cx, key.as_bytes(), &user, &mut ());
+        let result = |key: &Key| self.result(cx, key.as_bytes(), &user, occasion, &mut ());
         let results = keys.iter().map(|key| result(key).unwrap_or(ResultRef::NOT_FOUND)).collect();
         Some(View { keys, results, rest: ResultRef::NOT_FOUND })
     }
@@ -106,8 +106,10 @@ impl Local {
         key: &Key,
         user: &UserKey,
         trace: &mut Trace,
+        now: Time,
     ) -> Option<(ResultRef, Time)> {
-        let result = self.result(cx, key.as_bytes(), &user.user(), trace)?;
+        let result =
+            self.result(cx, key.as_bytes(), &user.user(), Occasion::Inspection(now), trace)?;
         Some((result, self.rules.as_ref()?.confirmed_at()))
     }
 
@@ -117,10 +119,13 @@ impl Local {
         cx: &mut Context,
         user: &UserKey,
         key: Option<Key>,
+        now: Time,
     ) -> Settlement {
         let settled = match &key {
-            Some(key) => self.get(cx, key, user).map(Settlement::Flag),
-            None => self.view(cx, user).map(Settlement::View),
+            Some(key) => self
+                .result(cx, key.as_bytes(), &user.user(), Occasion::Read(now), &mut ())
+                .map(Settlement::Flag),
+            None => self.view(cx, user, Occasion::Read(now)).map(Settlement::View),
         };
         settled.unwrap_or_else(|| {
             let missing = || Failure::new(Code::InvalidRules, "no rules have been loaded");
@@ -140,10 +145,11 @@ impl Local {
         cx: &Context,
         key: &[u8],
         user: &User,
+        occasion: Occasion,
         observer: &mut impl Observer,
     ) -> Option<ResultRef> {
         let rules = self.rules.as_ref().filter(|_| !self.self_check.has_failed(key))?;
-        match rules.evaluate(cx, key, user, observer) {
+        match rules.evaluate(cx, key, user, occasion, observer) {
             Verdict::Result(at) => rules.reference(at),
             Verdict::NotFound => Some(ResultRef::NOT_FOUND),
             Verdict::Unlisted if cx.capabilities.service.is_none() => Some(ResultRef::NOT_FOUND),
@@ -158,15 +164,15 @@ impl Local {
 }
 
 impl KnownFlags for Local {
-    fn get(&self, cx: &Context, key: &Key, user: &UserKey) -> Option<ResultRef> {
-        self.result(cx, key.as_bytes(), &user.user(), &mut ())
+    fn get(&self, cx: &Context, key: &Key, user: &UserKey, now: Time) -> Option<ResultRef> {
+        self.result(cx, key.as_bytes(), &user.user(), Occasion::Inspection(now), &mut ())
     }
 
-    fn overlay(&self, cx: &Context, view: View, user: &UserKey) -> View {
+    fn overlay(&self, cx: &Context, view: View, user: &UserKey, now: Time) -> View {
         let Some(rules) = &self.rules else { return view };
         let mut flags: IndexMap<_, _> = view.keys.iter().cloned().zip(view.results).collect();
         for key in rules.keys().iter() {
-            flags.extend(self.get(cx, key, user).map(|result| (key.clone(), result)));
+            flags.extend(self.get(cx, key, user, now).map(|result| (key.clone(), result)));
         }
         View::of(flags.into_iter().collect(), view.rest)
     }

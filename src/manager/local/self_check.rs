@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use ahash::HashMap;
 
-use super::loaded_rules::LoadedRules;
+use super::loaded_rules::{LoadedRules, Occasion};
 use crate::manager::context::Context;
 use crate::manager::messages::ReplyFlags;
 use crate::manager::outbox::{ErrorOf, Outbox};
-use crate::model::{Code, Failure, FlagResult, Key, UserKey};
+use crate::model::{Code, Failure, FlagResult, Key, Time, UserKey};
 use crate::rules::Verdict;
 
 /// A flag that disagreed with the server.
@@ -64,6 +64,7 @@ impl SelfCheck {
         rules: &LoadedRules,
         user: &UserKey,
         flags: &ReplyFlags,
+        now: Time,
     ) {
         let theirs: HashMap<_, _> = flags.iter().map(|(key, outcome)| (key, outcome)).collect();
         let not_found = FlagResult::not_found();
@@ -73,7 +74,13 @@ impl SelfCheck {
         keys.dedup();
 
         for key in keys {
-            let ours = match rules.evaluate(cx, key.as_bytes(), &user.user(), &mut ()) {
+            let ours = match rules.evaluate(
+                cx,
+                key.as_bytes(),
+                &user.user(),
+                Occasion::Inspection(now),
+                &mut (),
+            ) {
                 Verdict::Result(at) => rules.result(at),
                 Verdict::NotFound => Some(&not_found),
                 Verdict::Unlisted | Verdict::Remote => None,

@@ -105,7 +105,7 @@ impl Remote {
             } else {
                 cx.stats.hits += 1;
             }
-            return Answer::Ready(known.overlay(cx, view, user));
+            return Answer::Ready(known.overlay(cx, view, user, now));
         }
         cx.stats.misses += 1;
         match self.fetch_awaited(cx, user, None, Purpose::Read, now) {
@@ -169,7 +169,7 @@ impl Remote {
     ) -> Option<ResultRef> {
         let cached = self.cache.peek(user.bytes(), key.as_bytes());
         let cached = cached.and_then(|cached| cached.serve(&cx.settings, now));
-        cached.or(carried).or_else(|| known.get(cx, key, user))
+        cached.or(carried).or_else(|| known.get(cx, key, user, now))
     }
 
     /// The same for all of a user's flags, with `unknown` for every other.
@@ -193,6 +193,6 @@ impl Remote {
                 .filter_map(|(key, cached)| Some((key.clone(), cached.serve(&cx.settings, now)?)));
             View::of(served.collect(), unknown)
         });
-        known.overlay(cx, view, user)
+        known.overlay(cx, view, user, now)
     }
 }

@@ -239,7 +239,7 @@ pub(super) fn answer_from_set(
     }
     if let Some(ticket) = request.take_ticket(None) {
         let view = set.view(false, ResultRef::NOT_FOUND, &cx.settings, now);
-        let view = known.overlay(cx, view, request.user());
+        let view = known.overlay(cx, view, request.user(), now);
         cx.outbox.settle(ticket, Settlement::View(view));
     }
 }

@@ -1,5 +1,6 @@
 //! The state machine on a virtual clock. [`World`] plays both the driver and the front.
 
+mod clock;
 mod failures;
 mod model;
 mod polling;
@@ -49,6 +50,9 @@ struct World {
     /// A result, a record of results with `*` for the rest, or null.
     settled: BTreeMap<Ticket, Json>,
     errors: Vec<Failure>,
+    warnings: Vec<String>,
+    /// The wall clock at each time that subscribers would be called.
+    changes: Vec<Millis>,
 }
 
 impl World {
@@ -61,6 +65,8 @@ impl World {
             table: BTreeMap::from([(0, json!({ "reason": "NOT_FOUND" }))]),
             settled: BTreeMap::new(),
             errors: Vec::new(),
+            warnings: Vec::new(),
+            changes: Vec::new(),
         }
     }
 
@@ -99,6 +105,8 @@ impl World {
             self.table.remove(&id).unwrap();
         }
         self.errors.extend(report.errors.into_iter().map(|notice| notice.failure));
+        self.warnings.extend(report.warnings.iter().map(ToString::to_string));
+        self.changes.extend(report.changed.then_some(self.now.wall));
     }
 
     /// Ends the turn, and does what is due.

@@ -89,6 +89,16 @@ proptest! {
 }
 
 #[test]
+fn a_bigint_has_the_key_of_its_text() {
+    let user = |tag: u8| {
+        let digits = [vec![tag], block(b"12")].concat();
+        [vec![0; 10], block(b"a"), digits.clone(), block(b"b"), vec![5], block(&digits)].concat()
+    };
+    assert_eq!(UserKey::parse(&user(7)).unwrap().bytes(), user(4));
+    assert_eq!(UserKey::verbatim(&user(7)).unwrap().bytes(), user(7));
+}
+
+#[test]
 fn nesting_past_the_limit_is_refused_without_deep_recursion() {
     let nested = |levels: usize| {
         let arrays = (1..levels).fold(vec![0], |inner, _| [vec![5], block(&inner)].concat());

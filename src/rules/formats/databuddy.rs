@@ -6,13 +6,15 @@ use serde_json::Value as Json;
 
 use crate::model::{Field, Value};
 use crate::rules::bucket::Bucketing;
-use crate::rules::compile::{Builder, Draft, Options};
-use crate::rules::condition::{Affix, Attribute, Condition, Set, Test, View};
-use crate::rules::syntax::{self, Node, Parsed, fault};
-use crate::rules::{Rule, Serve, Served};
+use crate::rules::builder::{Builder, Draft};
+use crate::rules::condition::{Affix, Attribute, Check, Operator, Set, View};
+use crate::rules::document::syntax::{self, Node, Parsed, fault};
+use crate::rules::{Options, Rule, Serve, Served};
 
 /// The server lists only this many of its newest flags, with no paging.
 const MAX_ROWS: usize = 200;
+const NOT_A_LIST: &str = "a list is read as Databuddy's flag list, and a flag file is an object, \
+                          as in { \"dark-mode\": true }";
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -82,6 +84,11 @@ pub fn read(rows: &[Node], options: &Options, builder: &mut Builder) -> Parsed<(
     for (key, listing) in &listings {
         let (row, draft) = match *listing {
             Listing::DoesNotCount(row) => (row, Ok(Draft::Absent)),
+            Listing::Unsettled(row)
+                if row.as_object().is_some_and(|r| r.get("status").is_none()) =>
+            {
+                (row, Err(fault(row, format!("it has no \"status\"; {NOT_A_LIST}"))))
+            }
             Listing::Unsettled(row) => {
                 (row, Err(fault(row, "it has a row for one user, or two active rows")))
             }
@@ -102,7 +109,7 @@ fn listings<'n, 'a>(
     for row in rows {
         let text = |name| Some(&*row.as_object()?.get_string(name)?.value);
         let Some(key) = text("key") else {
-            builder.add_nameless(fault(row, "a row of a flag list needs a \"key\""));
+            builder.report(None, fault(row, "a row of a flag list needs a \"key\""));
             continue;
         };
         let counts = text("status") == Some("active")
@@ -117,7 +124,9 @@ fn listings<'n, 'a>(
         listings.insert(key, listing);
     }
     match rows.first() {
-        Some(row) if listings.is_empty() => Err(syntax::expected(row, "a row with a \"key\"")),
+        Some(row) if listings.is_empty() => {
+            Err(fault(row, format!("expected a row with a \"key\"; {NOT_A_LIST}")))
+        }
         _ => Ok(listings),
     }
 }
@@ -207,20 +216,21 @@ impl RuleWire {
         let batch = batch.filter(|values| self.batch == Some(true) && !values.is_empty());
         let mut rule = Rule { place, conditions: vec![], gate: None, serve: Serve::One(served) };
         let attribute = match (&*self.kind, self.field.as_deref()) {
-            ("user_id", _) => Attribute::Field(Field::UserId),
-            ("email", _) => Attribute::Field(Field::Email),
+            ("user_id", _) => Attribute::field(Field::UserId),
+            ("email", _) => Attribute::field(Field::Email),
             (_, Some(name)) if !name.is_empty() => Attribute::property(name),
             _ => {
                 let percentage = self.value.as_ref().filter(|_| batch.is_none())?.as_f64()?;
                 return Some(Rule { gate: Some(gate("percentage:", None, percentage)), ..rule });
             }
         };
-        let (view, test, negated) = match (batch, &attribute) {
+        let (view, operator, negated) = match (batch, attribute.is_property()) {
             (Some(values), _) => self.batch_test(values)?,
-            (None, Attribute::Property(_)) => self.property_test()?,
-            (None, _) => (View::Present, self.field_test()?, false),
+            (None, true) => self.property_test()?,
+            (None, false) => (View::Present, self.field_test()?, false),
         };
-        rule.conditions.push(Condition { attribute, view, test, negated });
+        rule.conditions
+            .push(Check { attribute, view, operator, folds_case: false, negated }.into());
         Some(rule)
     }
 
@@ -237,38 +247,40 @@ impl RuleWire {
         Some(self.values.as_ref()?.iter().collect())
     }
 
-    fn equality(&self) -> Test {
-        Test::In(self.value.as_ref().map_or_else(Set::of_absent, |v| Set::from_iter([v])))
+    fn equality(&self) -> Operator {
+        Operator::In(self.value.as_ref().map_or_else(Set::of_absent, |v| Set::from_iter([v])))
     }
 
-    fn text_test(&self) -> Option<Test> {
+    fn text_test(&self) -> Option<Operator> {
         let text = self.value.as_ref().map_or_else(|| b"undefined"[..].into(), js_string);
-        Some(Test::Text(self.affix()?, vec![text]))
+        Some(Operator::Text(self.affix()?, vec![text]))
     }
 
-    fn batch_test(&self, values: &[Json]) -> Option<(View, Test, bool)> {
+    fn batch_test(&self, values: &[Json]) -> Option<(View, Operator, bool)> {
         let test = match &*self.operator {
-            "in" | "not_in" | "equals" => Test::In(values.iter().collect()),
-            _ => Test::Text(self.affix()?, values.iter().map(js_string).collect()),
+            "in" | "not_in" | "equals" => Operator::In(values.iter().collect()),
+            _ => Operator::Text(self.affix()?, values.iter().map(js_string).collect()),
         };
         Some((View::NonEmptyText, test, self.operator == "not_in"))
     }
 
-    fn field_test(&self) -> Option<Test> {
+    fn field_test(&self) -> Option<Operator> {
         match &*self.operator {
             "equals" => Some(self.equality()),
-            "in" => self.members().map(Test::In),
-            "not_in" => self.members().map(Test::NotIn),
+            "in" => self.members().map(Operator::In),
+            "not_in" => self.members().map(Operator::NotIn),
             _ => self.text_test(),
         }
     }
 
-    fn property_test(&self) -> Option<(View, Test, bool)> {
+    fn property_test(&self) -> Option<(View, Operator, bool)> {
         Some(match &*self.operator {
             "equals" => (View::Raw, self.equality(), false),
-            "in" | "not_in" => (View::Raw, Test::In(self.members()?), self.operator == "not_in"),
+            "in" | "not_in" => {
+                (View::Raw, Operator::In(self.members()?), self.operator == "not_in")
+            }
             "contains" => (View::Text, self.text_test()?, false),
-            "exists" | "not_exists" => (View::Present, Test::Exists, self.operator != "exists"),
+            "exists" | "not_exists" => (View::Present, Operator::Exists, self.operator != "exists"),
             _ => return None,
         })
     }

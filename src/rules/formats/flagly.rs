@@ -3,8 +3,8 @@
 use jsonc_parser::ast::Object;
 
 use crate::rules::bucket::Bucketing;
-use crate::rules::compile::{Builder, Draft};
-use crate::rules::syntax::{self, Node, Parsed, fault, field};
+use crate::rules::builder::{Builder, Draft};
+use crate::rules::document::syntax::{self, Node, Parsed, fault, field};
 use crate::rules::{Rule, Serve};
 
 /// The list of flags, unless this is a flag file that happens to have a flag named `flags`.
@@ -20,7 +20,7 @@ pub fn read(entries: &[Node], builder: &mut Builder) {
     for entry in entries {
         let span = syntax::span(entry);
         match entry.as_object().and_then(|object| object.get_string("flagName")) {
-            None => builder.add_nameless(fault(entry, "a flag needs a \"flagName\"")),
+            None => builder.report(None, fault(entry, "a flag needs a \"flagName\"")),
             Some(name) if builder.has(&name.value) => {
                 let twin = fault(name, "duplicate \"flagName\"; keep one of the two");
                 builder.add_twin(&name.value, previous_end..span.end, twin);

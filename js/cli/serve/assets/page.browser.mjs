@@ -67,20 +67,13 @@ function showRow(flag) {
     flag.variant && `variant ${flag.variant}`,
     flag.payload && `payload ${JSON.stringify(flag.payload)}`,
   ];
-  const why = [
-    flag.reason,
-    flag.error?.message,
-    flag.rule,
-    flag.unmetRequirement && `requires ${flag.unmetRequirement}`,
-    flag.bucket !== undefined && `bucket ${flag.bucket}`,
-  ];
   row.dataset.state = state;
   row.dataset.reason = flag.reason;
   write($('.state', row), state);
   write($('.value', row), JSON.stringify(flag.value));
   write($('.extra', row), extra.filter(Boolean).join('\n'));
   write($('.reason', row), REASONS[flag.reason] ?? flag.reason);
-  write($('.why', row), why.filter(Boolean).join(' · '));
+  write($('.why', row), [flag.reason, ...flag.why].join(' · '));
   write(form.force, isSwitch ? `Turn ${flag.enabled ? 'off' : 'on'}` : 'Set');
   form.value.disabled = isSwitch;
   form.undo.hidden = flag.reason !== 'OVERRIDE';

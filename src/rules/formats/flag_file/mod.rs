@@ -1,36 +1,61 @@
 //! Halyard's own flag file. It is written by hand, so it is read strictly.
 
+mod foreign;
+mod lookalikes;
+mod matching;
+mod operators;
+mod segments;
+
 use jsonc_parser::ast::Object;
 use serde_json::Value as Json;
 
-use super::matching;
 use crate::rules::bucket::Bucketing;
-use crate::rules::compile::{Builder, Draft};
-use crate::rules::syntax::{self, Node, Parsed, fault, field};
+use crate::rules::builder::{Builder, Draft};
+use crate::rules::condition::{Attribute, parse_iso};
+use crate::rules::document::syntax::{self, Node, Parsed, fault, field};
 use crate::rules::{Rule, Serve, Served};
+use matching::Matches;
+use segments::Segments;
+
+pub use foreign::of_list as foreign_list;
 
 const DEFINITION: &[&str] =
-    &["defaultValue", "rules", "payload", "requires", "enabled", "description"];
+    &["defaultValue", "rules", "payload", "requires", "enabled", "description", "metadata"];
 const RULE: &[&str] = &["match", "percentage", "by", "value", "variants", "description"];
 const VARIANT: &[&str] = &["key", "weight", "value", "payload"];
 
-pub fn read(file: &Object, builder: &mut Builder) {
+/// `had_segments` says that the rules which these replace had segments.
+pub fn read(file: &Object, had_segments: bool, builder: &mut Builder) -> Parsed<()> {
+    let mut matches = Matches::default();
+    let segments = Segments::read(file, had_segments, &mut matches, builder)?;
+    let is_flag = |key: &str| key != "$schema" && !(key == segments::KEY && segments.are_used());
     let mut previous_end = 0;
     for entry in &file.properties {
         let (key, span) = (entry.name.as_str(), syntax::span(&entry.value));
         if builder.has(key) {
             builder.add_twin(key, previous_end..span.end, syntax::duplicate(entry));
-        } else if key != "$schema" {
-            let draft = Reader { key, payload: None, builder }.flag(&entry.value);
+        } else if is_flag(key) {
+            let (matches, segments) = (&mut matches, &segments);
+            let draft =
+                Reader { key, payload: None, matches, segments, builder }.flag(&entry.value);
             builder.add(key, span.clone(), draft);
         }
         previous_end = span.end;
     }
+    segments.finish(matches, builder);
+    // One message that names the product says more than one for each of its flags.
+    match foreign::of_object(file) {
+        Some(advice) => builder.warn(None, fault(file, advice)),
+        None => lookalikes::warn(file, builder),
+    }
+    Ok(())
 }
 
 struct Reader<'a> {
     key: &'a str,
     payload: Option<Json>,
+    matches: &'a mut Matches,
+    segments: &'a Segments,
     builder: &'a mut Builder,
 }
 
@@ -38,9 +63,37 @@ fn is_on(value: &Json) -> bool {
     !matches!(value, Json::Bool(false) | Json::Null)
 }
 
+/// A constant such as `{ "enabled": false }`.
+fn is_switched_off(constant: &Json) -> bool {
+    lookalikes::SWITCHES.iter().any(|name| constant.get(name) == Some(&Json::Bool(false)))
+}
+
 impl Reader<'_> {
     fn serve(&mut self, value: &Json, reason: &str) -> Served {
         self.builder.serve(is_on(value), value, self.payload.as_ref(), reason, None)
+    }
+
+    fn serve_constant(&mut self, value: &Json, is_switched_off: bool) -> Draft {
+        let served = match is_switched_off {
+            true => self.builder.serve(false, value, None, "DISABLED", None),
+            false => self.serve(value, "STATIC"),
+        };
+        if value.is_object() {
+            self.builder.add_object(self.key, served);
+        }
+        Draft::new(Vec::new(), served)
+    }
+
+    fn warn(&mut self, node: &Node, cause: impl Into<String>) {
+        self.builder.warn(Some(self.key), fault(node, cause));
+    }
+
+    /// A value that a definition gives.
+    fn value(&mut self, node: &Node) -> Parsed<Json> {
+        if let Some(cause) = lookalikes::of_value(node) {
+            self.warn(node, cause);
+        }
+        syntax::json(node)
     }
 
     fn flag(mut self, node: &Node) -> Parsed<Draft> {
@@ -49,7 +102,10 @@ impl Reader<'_> {
             return self.constant(node);
         };
         let definition = syntax::record(node, "a definition", DEFINITION)?;
-        let default = syntax::json(default)?;
+        let (default_node, default) = (default, self.value(default)?);
+        if let Some(metadata) = field(definition, "metadata") {
+            self.metadata(metadata)?;
+        }
         self.payload = field(definition, "payload").map(syntax::json).transpose()?;
 
         let list = |name: &str| match field(definition, name) {
@@ -73,8 +129,32 @@ impl Reader<'_> {
             let off = self.builder.serve(false, &default, None, "DISABLED", None);
             return Ok(Draft::new(Vec::new(), off));
         }
-        let reason = if rules.is_empty() && requires.is_empty() { "STATIC" } else { "DEFAULT" };
-        Ok(Draft::Rules { requires, rules, fallback: self.serve(&default, reason) })
+        if rules.is_empty() && requires.is_empty() {
+            return Ok(self.serve_constant(&default, false));
+        }
+        if !requires.is_empty() && is_on(&default) {
+            let cause = "while a flag in \"requires\" is off, this one gives its \"defaultValue\", \
+                         which is on; to have it off then, make \"defaultValue\" false or null, \
+                         and give the present value in a last rule";
+            self.warn(default_node, cause);
+        }
+        Ok(Draft::Rules { requires, rules, fallback: self.serve(&default, "DEFAULT") })
+    }
+
+    fn metadata(&mut self, node: &Node) -> Parsed<()> {
+        let metadata = syntax::object(node, "\"metadata\" to be an object")?;
+        let expires = field(metadata, "expires").filter(|node| node.as_null_keyword().is_none());
+        let Some(expires) = expires else { return Ok(()) };
+        match expires.as_string_lit().and_then(|text| Some((parse_iso(&text.value)?, text))) {
+            Some((time, text)) => {
+                let cause =
+                    format!("it expired on {}; remove the flag, or move \"expires\"", text.value);
+                let since = time.as_millisecond().try_into().unwrap_or(0);
+                self.builder.warn_from(since, Some(self.key), fault(expires, cause));
+            }
+            None => self.warn(expires, "\"expires\" is no date; write one as \"2027-03-01\""),
+        }
+        Ok(())
     }
 
     fn constant(mut self, node: &Node) -> Parsed<Draft> {
@@ -93,14 +173,18 @@ impl Reader<'_> {
                 return Err(fault(node, "a flag with \"rules\" needs a \"defaultValue\""));
             }
         }
-        Ok(Draft::new(Vec::new(), self.serve(&syntax::json(node)?, "STATIC")))
+        let value = syntax::json(node)?;
+        Ok(self.serve_constant(&value, is_switched_off(&value)))
     }
 
     fn rule(&mut self, node: &Node, place: &str) -> Parsed<Rule> {
         let rule = syntax::record(node, "a rule", RULE)?;
-        let conditions = field(rule, "match").map(matching::read).transpose()?.unwrap_or_default();
+        let conditions = match field(rule, "match") {
+            Some(node) => self.segments.read_match(node, self.key, self.matches, self.builder)?,
+            None => Vec::new(),
+        };
         let by = field(rule, "by").map(|by| syntax::text(by, "\"by\" to name an attribute"));
-        let by = by.transpose()?.map(matching::attribute);
+        let by = by.transpose()?.map(Attribute::named);
         let key = self.key;
         let bucketing = |salt: &str| Bucketing::Murmur {
             prefix: format!("{key}{salt}").into_bytes().into(),
@@ -121,7 +205,8 @@ impl Reader<'_> {
         let serve = match (field(rule, "value"), field(rule, "variants")) {
             (Some(value), None) => {
                 let reason = if gate.is_some() { "SPLIT" } else { "TARGETING_MATCH" };
-                Serve::One(self.serve(&syntax::json(value)?, reason))
+                let value = self.value(value)?;
+                Serve::One(self.serve(&value, reason))
             }
             (None, Some(variants)) => self.variants(variants, bucketing(":variant:"))?,
             _ => return Err(fault(node, "a rule needs either \"value\" or \"variants\"")),
@@ -146,7 +231,7 @@ impl Reader<'_> {
                 share @ 0.0.. => total += share,
                 _ => return Err(syntax::expected(weight, what)),
             }
-            let value = field(variant, "value").map_or(Ok(name.into()), syntax::json)?;
+            let value = field(variant, "value").map_or(Ok(name.into()), |node| self.value(node))?;
             let payload = field(variant, "payload").map(syntax::json).transpose()?;
             let payload = payload.as_ref().or(self.payload.as_ref());
             let served = self.builder.serve(is_on(&value), &value, payload, "SPLIT", Some(name));

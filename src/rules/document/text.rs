@@ -1,6 +1,6 @@
 //! From the bytes that an editor saved to text.
 
-use super::Problem;
+use crate::rules::Problem;
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. Anything else would be a guess.
 pub fn decode(bytes: &[u8]) -> Result<String, Problem> {

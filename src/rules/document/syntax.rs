@@ -7,7 +7,7 @@ use jsonc_parser::common::Ranged;
 use jsonc_parser::{CollectOptions, ParseOptions};
 use serde_json::{Map, Value as Json};
 
-use super::problem::Fault;
+use crate::rules::problem::Fault;
 
 pub type Node<'a> = jsonc_parser::ast::Value<'a>;
 pub type Parsed<T> = Result<T, Fault>;
@@ -69,6 +69,11 @@ pub fn number(node: &Node, what: &str) -> Parsed<f64> {
 
 pub fn list<'n, 'a>(node: &'n Node<'a>, what: &str) -> Parsed<&'n [Node<'a>]> {
     node.as_array().map(|list| &*list.elements).ok_or_else(|| expected(node, what))
+}
+
+/// The items of a list, or else the value alone.
+pub fn one_or_more<'n, 'a>(node: &'n Node<'a>) -> &'n [Node<'a>] {
+    node.as_array().map_or(std::slice::from_ref(node), |list| &list.elements)
 }
 
 /// An object in which no name stands twice.

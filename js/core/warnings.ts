@@ -1,0 +1,87 @@
+// Warnings about rules and users: what keeps its result, but may not be what was meant.
+import { SOURCE } from './internal';
+import type { Finding, Problem } from './native';
+
+const MAX_REMEMBERED = 1000;
+const MAX_A_MINUTE = 50;
+
+export interface Warning {
+  /** The same for a warning that has only moved in its file. */
+  topic: string;
+  message: string;
+  data: Record<string, unknown>;
+}
+
+function about(flag: string | null, cause: string, place?: string): string {
+  return `${[flag !== null && `flag ${JSON.stringify(flag)}`, place].filter(Boolean).join(', ')}: ${cause}`;
+}
+
+export function ofProblem({ flag, line, column, cause }: Problem, file?: string): Warning {
+  const prefix = file === undefined ? '' : `${file}: `;
+  return {
+    topic: prefix + about(flag, cause),
+    message: prefix + about(flag, cause, `line ${line}, column ${column}`),
+    data: { flag, line, column },
+  };
+}
+
+/** `user` is that of the read which found it. It may run a getter of theirs. */
+export function ofFinding(finding: Finding, user: unknown): Warning | undefined {
+  const cause = 'cause' in finding ? finding.cause : misplacement(finding.property, user);
+  if (cause === undefined) return undefined;
+  const message = about(finding.flag, cause);
+  return { topic: message, message, data: { flag: finding.flag } };
+}
+
+function misplacement(property: string, user: unknown): string | undefined {
+  let given = Object(user);
+  while (SOURCE in given) given = Object(given[SOURCE]);
+  const [root = property] = property.split('.');
+  const properties = Object(given.properties ?? given.customAttributes);
+  const isMisplaced = (name: string): boolean =>
+    !['properties', 'customAttributes'].includes(name) &&
+    (given[name] ?? null) !== null &&
+    !(name in Object.prototype) &&
+    properties[name] === undefined;
+  const name = [property, root].find(isMisplaced);
+  if (name === undefined) return undefined;
+  const fix =
+    name === 'environment'
+      ? 'give it to the manager, as an option'
+      : `move it into "properties", as in { userId, properties: { ${name} } }`;
+  return `a rule names ${JSON.stringify(property)}, and the user has it where rules do not look; ${fix}`;
+}
+
+/** What one logger has been told. */
+class History {
+  readonly #topics = new Set<string>();
+  #since = 0;
+  #count = 0;
+
+  /** What to say of `warning`: itself, that there are too many, or nothing. */
+  admit(warning: Warning): Warning | undefined {
+    if (this.#topics.has(warning.topic)) return undefined;
+    if (Date.now() - this.#since > 60_000) [this.#since, this.#count] = [Date.now(), 0];
+    if (++this.#count > MAX_A_MINUTE)
+      return this.#count === MAX_A_MINUTE + 1 ? TOO_MANY : undefined;
+    this.#topics.add(warning.topic);
+    const [oldest = ''] = this.#topics;
+    if (this.#topics.size > MAX_REMEMBERED) this.#topics.delete(oldest);
+    return warning;
+  }
+}
+
+const TOO_MANY: Warning = {
+  topic: '',
+  message: 'more warnings are left out; "halyard check" lists all those of a file',
+  data: {},
+};
+
+const histories = new WeakMap<object, History>();
+
+/** The memory is the `sink`'s, so that a manager for each request does not warn in each. */
+export function admit(sink: object, warning: Warning): Warning | undefined {
+  const history = histories.get(sink) ?? new History();
+  histories.set(sink, history);
+  return history.admit(warning);
+}

@@ -1,0 +1,69 @@
+//! One evaluation's input, and what it has worked out so far.
+
+use std::cell::{Cell, RefCell};
+
+use smallvec::SmallVec;
+
+use super::{Attribute, Monitor, Segment};
+use crate::model::{Key, Millis, User, Value};
+
+/// Everything but the rules that a result depends on.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub user: &'a User<'a>,
+    pub environment: Option<&'a str>,
+    /// The wall clock.
+    pub now: Millis,
+    /// Only an application's own reads are monitored.
+    pub monitor: Option<&'a Monitor>,
+}
+
+pub struct Context<'a> {
+    pub input: &'a Input<'a>,
+    /// The flag whose rules are being tried.
+    pub flag: Cell<&'a Key>,
+    segments: &'a [Segment],
+    /// By segment, so that one which many others use is evaluated once.
+    memberships: RefCell<SmallVec<[Option<bool>; 16]>>,
+}
+
+impl<'a> Context<'a> {
+    #[inline(always)]
+    pub fn new(input: &'a Input<'a>, flag: &'a Key, segments: &'a [Segment]) -> Self {
+        Self { input, flag: Cell::new(flag), segments, memberships: RefCell::default() }
+    }
+
+    /// The attribute's value. A `null` is given as it is.
+    #[inline(always)]
+    pub fn value(&self, attribute: &Attribute) -> Option<Value<'a>> {
+        let value = attribute.of(self.input.user, self.input.environment);
+        if value.is_none() {
+            self.tell(|monitor, flag| monitor.absent(flag, attribute, self.input.user));
+        }
+        value
+    }
+
+    #[inline(always)]
+    pub fn tell(&self, news: impl FnOnce(&Monitor, &Key)) {
+        if let Some(monitor) = self.input.monitor {
+            news(monitor, self.flag.get());
+        }
+    }
+
+    pub fn segment(&self, at: usize) -> &'a Segment {
+        &self.segments[at]
+    }
+
+    pub(super) fn in_segment(&self, at: usize, evaluate: impl FnOnce(&Segment) -> bool) -> bool {
+        if let Some(&Some(known)) = self.memberships.borrow().get(at) {
+            return known;
+        }
+        let is_member = evaluate(self.segment(at));
+        let mut memberships = self.memberships.borrow_mut();
+        if memberships.len() <= at {
+            memberships.resize(at + 1, None);
+        }
+        memberships[at] = Some(is_member);
+        is_member
+    }
+}
