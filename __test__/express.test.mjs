@@ -5,6 +5,7 @@ import express5 from 'express';
 import express4 from 'express4';
 import { flagsMiddleware, requireFlag } from 'halyard-flags/express';
 import { getTrackingIds } from 'halyard-flags/identity';
+import { createTestFlags } from 'halyard-flags/testing';
 import { listen, manage, result, startService } from './support/service.mjs';
 import { until } from './support/wait.mjs';
 
@@ -88,6 +89,34 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
           await json(),
           cases.map((args) => manager.getValue(...args)),
         );
+      }
+    });
+
+    test("getValue gives a service's false, also with no cache, and exposes only what it gives", async (t) => {
+      const service = await startService(t, {
+        payments: () => result(false, { reason: 'DEFAULT' }),
+        n: 5,
+      });
+      const exposed = [];
+      const manager = service.manager({
+        maxCacheSize: 0,
+        onExposure: ({ key }) => exposed.push(key),
+      });
+      const { json } = await serve(t, flagsMiddleware(manager), async ({ flags }) => [
+        await flags.getValue('payments', true),
+        await flags.getValue('n', 'text'),
+      ]);
+      assert.deepEqual([await json(), exposed], [[false, 'text'], ['payments']]);
+    });
+
+    test('getValue works with the managers of tests: always, and a stand-in', async (t) => {
+      const standIn = { forUser() {}, getFlag: async () => result('any') };
+      for (const manager of [createTestFlags({}, { always: { string: 'any' } }), standIn]) {
+        const { json } = await serve(t, flagsMiddleware(manager), async ({ flags }) => [
+          await flags.getValue('a', 'mine'),
+          await flags.getValue('a', 5),
+        ]);
+        assert.deepEqual(await json(), ['any', 5]);
       }
     });
 

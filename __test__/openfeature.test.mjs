@@ -152,6 +152,30 @@ test("an OFREP answer with no value gives the caller's default", async (t) => {
   assert.deepEqual(brief(await client.getBooleanDetails('off', true)), [false, 'DISABLED']);
 });
 
+test('with no cache, no value is still told from false, and defaults play no part', async (t) => {
+  const service = await startService(t);
+  service.intercept = ({ path }, response) => {
+    const key = path.split('/').pop();
+    send(response, 200, { key, reason: 'DEFAULT', ...(key === 'off' && { value: false }) });
+  };
+  const config = { ofrepUrl: service.url, maxCacheSize: 0, defaults: { text: 'declared' } };
+  const { client } = await connect(t, manage(t, config));
+  assert.equal(await client.getBooleanValue('bare', true), true);
+  assert.equal(await client.getBooleanValue('off', true), false);
+  assert.equal(await client.getStringValue('text', 'mine'), 'mine');
+});
+
+test('a value of another type is no exposure', async (t) => {
+  const exposed = [];
+  const flags = { text: 'a', list: [1] };
+  const { client } = await connect(
+    t,
+    manage(t, { flags, onExposure: ({ key }) => exposed.push(key) }),
+  );
+  await client.getNumberValue('text', 1);
+  assert.deepEqual([await client.getObjectValue('list', {}), exposed], [[1], ['list']]);
+});
+
 test('an outage is one error event, stale values serve, and recovery is a ready event', async (t) => {
   const service = await startService(t, { a: 'good' });
   const { client, heard } = await connect(t, service.manager({ cacheTtl: 1 }));

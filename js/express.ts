@@ -8,16 +8,11 @@ import type {
   UserContext,
   UserFlags,
 } from 'halyard-flags';
-import { jsonType } from './core/json';
+import * as check from './core/checks';
+import { readTyped } from './core/internal';
 import { ensureTrackingIds, type TrackingOptions } from './identity';
-import {
-  checkFunction,
-  checkNames,
-  type MaybeUser,
-  trackingOptions,
-  type VisitorId,
-  withAnonymousId,
-} from './identity/visitor';
+import { checkHelperOptions } from './identity/options';
+import { type MaybeUser, type VisitorId, withAnonymousId } from './identity/visitor';
 
 /** Add `manager: typeof manager` to this interface to type the keys and values of `req.flags`. */
 // biome-ignore lint/suspicious/noEmptyInterface: applications add to it
@@ -94,16 +89,8 @@ class LazyFlags implements RequestFlags<FlagValues> {
   }
 
   getValue<T>(key: string, fallback?: T): Promise<T> {
-    return this.#withUser(async (user) => {
-      const { reason, value } = await this.#manager.getFlag(key, user);
-      // Only the manager knows whether this is the flag's value or a sign that it is switched off.
-      if (value === false && (reason === 'DEFAULT' || reason === 'SESSION_PENDING')) {
-        return this.#manager.getValue(key, fallback, user);
-      }
-      if (fallback === undefined) return value as T;
-      if (reason === 'ERROR' || reason === 'NOT_FOUND') return fallback;
-      return fallback === null || jsonType(fallback) === jsonType(value) ? (value as T) : fallback;
-    });
+    const read = this.#withUser((user) => readTyped(this.#manager, key, fallback, user));
+    return read.then(({ value }) => value as T);
   }
 
   all(): Promise<UserFlags> {
@@ -156,10 +143,8 @@ export function flagsMiddleware<V>(
   if (typeof manager?.forUser !== 'function') {
     throw new TypeError(`flagsMiddleware: expected a flags manager, received ${typeof manager}`);
   }
-  checkNames(options, ['user', 'anonymousId']);
-  checkFunction(options.user, 'user');
+  const tracking = checkHelperOptions(options);
   const identify = identifier(options.user);
-  const tracking = trackingOptions(options.anonymousId);
   return (request, response, next) => {
     const visitor = tracking && ensureTrackingIds(request, tracking);
     if (visitor?.cookies.length && !response.headersSent) {
@@ -179,7 +164,7 @@ export function requireFlag(
   if (typeof key !== 'string') {
     throw new TypeError(`requireFlag: expected a flag's key, received ${typeof key}`);
   }
-  checkFunction(options.otherwise, 'otherwise');
+  check.optionalCallback(options.otherwise, 'otherwise');
   const otherwise: RequestHandler =
     options.otherwise ?? ((_, response) => response.sendStatus(404));
   return (request, response, next) => {

@@ -8,6 +8,14 @@ import {
   type UserContext,
   type UserFlags,
 } from 'halyard-flags';
+import * as check from './core/checks';
+import {
+  type Accepts,
+  type Internals,
+  READ_TYPED,
+  readTyped,
+  type TypedRead,
+} from './core/internal';
 
 /** By key: a constant, or a definition as in a flag file. */
 export type TestValues<V = FlagValues> = { [K in keyof V]?: V[K] | FlagDefinition<V[K]> };
@@ -56,6 +64,18 @@ class CatchAllManager extends ServerFlagsManager {
     return type ? this.#byType.getValue(type, fallback) : super.getValue(key, fallback, user);
   }
 
+  [READ_TYPED](
+    key: string,
+    fallback: unknown,
+    user?: UserContext,
+    accepts?: Accepts,
+  ): Promise<TypedRead> {
+    const type = this.#standIn(this.explain(key, user).result, fallback);
+    if (type) return readTyped(this.#byType, type, fallback, undefined, accepts);
+    const inherited = ServerFlagsManager.prototype as unknown as Internals;
+    return inherited[READ_TYPED].call(this, key, fallback, user, accepts);
+  }
+
   override async forUser(user?: UserContext): Promise<UserFlags> {
     const [own, byType] = await Promise.all([super.forUser(user), this.#byType.forUser()]);
     // `pick` counts as no exposure.
@@ -97,16 +117,13 @@ class CatchAllManager extends ServerFlagsManager {
 }
 
 function checkAlways(always: unknown): object {
-  const example = 'such as { boolean: true }';
-  if (typeof always !== 'object' || always === null) {
-    throw new TypeError(`option "always" must be an object ${example}, received ${always}`);
-  }
+  if (!check.isRecord(always))
+    return check.refuse('always', 'an object such as { boolean: true }', always);
   const given = Object.entries(always).filter(([, value]) => value !== undefined);
   for (const [type, value] of given) {
     if (!TYPES.includes(type) || typeof value !== type) {
-      throw new TypeError(
-        `option "always" must hold a value of the type that names it (${TYPES.join(', ')}), ${example}, received "${type}" with a ${typeof value}`,
-      );
+      const expected = `values under the names of their types (${TYPES.join(', ')}), which "${type}" is not`;
+      check.refuse('always', expected, value);
     }
   }
   return Object.fromEntries(given.map(([type, defaultValue]) => [type, { defaultValue }]));

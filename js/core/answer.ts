@@ -1,6 +1,6 @@
 // A result, with everything that a read may return for it made once.
 import type { FlagErrorCode, FlagResult, FlagState } from 'halyard-flags';
-import { jsonType } from './json';
+import { suits } from './json';
 
 /** With no `value`, it stands for the caller's default. */
 export type ResultFields = Partial<FlagResult> & { reason: string };
@@ -80,9 +80,7 @@ export class Answer {
 
   /** Whether `valueOr` gives the flag's own value. */
   suits(fallback: unknown): boolean {
-    if (!this.hasValue) return false;
-    if (fallback === undefined || fallback === null) return true;
-    return jsonType(fallback) === jsonType(this.result.value);
+    return this.hasValue && suits(this.result.value, fallback);
   }
 
   valueOr(fallback: unknown): unknown {

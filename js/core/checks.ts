@@ -1,8 +1,5 @@
 // Checks of options. Each gives the value in the form that is kept, or throws a TypeError that
 // says which option it is, what was expected and what came.
-import { Buffer } from 'node:buffer';
-import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import type { Logger } from 'halyard-flags';
 
 export type Check<T> = (value: unknown, name: string) => T;
@@ -53,6 +50,12 @@ export function checkAll<Checks extends Record<string, Check<unknown>>>(
   return checked as Checked<Checks>;
 }
 
+/** Where a misspelt option would do harm: a lost `optOut` tracks those who said no. */
+export function onlyKnown(options: object, known: readonly string[]): void {
+  const stray = Object.keys(options).find((name) => !known.includes(name));
+  if (stray) throw new TypeError(`option "${stray}" is unknown; expected ${known.join(', ')}`);
+}
+
 export const text: Check<string> = (value, name) =>
   typeof value === 'string' ? value : refuse(name, 'a string', value);
 
@@ -62,6 +65,10 @@ export const boolean: Check<boolean> = (value, name) =>
 export function callback<F>(): Check<F> {
   return (value, name) =>
     typeof value === 'function' ? (value as F) : refuse(name, 'a function', value);
+}
+
+export function optionalCallback(value: unknown, name: string): void {
+  if (value !== undefined) callback()(value, name);
 }
 
 /** An object that has these methods. */
@@ -112,22 +119,10 @@ export const HTTP = ['http:', 'https:'];
 export const httpUrl: Check<string> = (value, name) =>
   parseUrl(value, HTTP) ?? refuse(name, 'an http or https URL', value);
 
-/** Made absolute, so that a later `chdir` changes nothing. */
-export const path: Check<string> = (value, name) => {
-  if (value instanceof URL && value.protocol === 'file:') return fileURLToPath(value);
-  return typeof value === 'string' && value ? resolve(value) : refuse(name, 'a path', value);
-};
-
 export const proxy: Check<string | false> = (value, name) =>
   value === false
     ? value
     : (parseUrl(value, HTTP) ?? refuse(name, 'an http or https URL, or false', value));
-
-export const ca: Check<string[]> = (value, name) =>
-  [value].flat().map((pem) => {
-    if (ArrayBuffer.isView(pem)) return Buffer.from(pem as Uint8Array).toString();
-    return typeof pem === 'string' ? pem : refuse(name, 'PEM text, or a list of such', value);
-  });
 
 /** Text that an HTTP header can carry. */
 export const token: Check<string> = (value, name) =>

@@ -1,7 +1,12 @@
 // JSON values as several entry points see them. It imports nothing, so any may bundle it.
 
-export function jsonType(value: unknown): string {
+function jsonType(value: unknown): string {
   return value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value;
+}
+
+/** Whether a read with this fallback takes `value`. No fallback, or `null`, takes any. */
+export function suits(value: unknown, fallback: unknown): boolean {
+  return fallback === undefined || fallback === null || jsonType(fallback) === jsonType(value);
 }
 
 /** A replacer for `JSON.stringify`, which would throw on a bigint. */

@@ -6,7 +6,7 @@ import { capture, EncodedUser, encode, isKey, Refusal, refuseKey } from './encod
 import { type Engine, type View, viewOf, type Waiter } from './engine';
 import { shielded } from './errors';
 import { expose, flushExposures, wantsExposures } from './exposures';
-import { CAPTURE, type Internals } from './internal';
+import { type Accepts, CAPTURE, type Internals, READ_TYPED, type TypedRead } from './internal';
 import type { Problem, ResultRef, ViewJson } from './native';
 import { currentScope } from './observer';
 import { DEFAULT_API_URL, lifetimes } from './options';
@@ -26,6 +26,7 @@ export interface Diagnosis {
 /** All that is wrong with a manager's rules, for the `halyard` command. */
 export let diagnose: (manager: ServerFlagsManager) => Diagnosis;
 
+const ALWAYS = (): boolean => true;
 const NOTHING: ReadonlyMap<string, never> = new Map<string, never>();
 const NO_STATS: Public.FlagsStats = {
   hits: 0,
@@ -67,7 +68,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   getFlag(key: string, user?: User): Promise<Result> {
-    if (this.#exposes) return this.#getFlagExposed(key, this.#subject(user));
+    if (this.#exposes) return this.#readAwaited(key, user, ALWAYS, (answer) => answer.result);
     const outcome = this.#read(key, user, 1);
     return outcome instanceof Answer ? outcome.promise : this.#share(outcome, key);
   }
@@ -259,6 +260,19 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     };
   }
 
+  [READ_TYPED](key: string, fallback: unknown, user?: User, accepts?: Accepts): Promise<TypedRead> {
+    return this.#readAwaited(
+      key,
+      user,
+      (answer) => accepts?.(answer.result.value) ?? answer.suits(fallback),
+      (answer) => ({
+        result: answer.result,
+        hasValue: answer.hasValue,
+        value: answer.valueOr(fallback),
+      }),
+    );
+  }
+
   [CAPTURE](user: unknown): EncodedUser | Refusal {
     return capture(user);
   }
@@ -303,15 +317,22 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     return answer;
   }
 
-  #getFlagExposed(key: string, subject: EncodedUser | Refusal): Promise<Result> {
-    const exposed = (answer: Answer): Result => {
-      this.#expose(key, subject, answer);
-      return answer.result;
+  /** The answer is an exposure if the caller `takes` it. */
+  #readAwaited<T>(
+    key: string,
+    user: unknown,
+    takes: (answer: Answer) => boolean,
+    give: (answer: Answer) => T,
+  ): Promise<T> {
+    const captured = this.#exposes ? this.#subject(user) : undefined;
+    const finish = (answer: Answer): T => {
+      if (captured && takes(answer)) this.#expose(key, captured, answer);
+      return give(answer);
     };
-    const outcome = this.#read(key, subject, 1);
-    if (!(outcome instanceof Answer)) return this.#wait(outcome, key, exposed);
-    exposed(outcome);
-    return outcome.promise;
+    const outcome = this.#read(key, captured ?? user, 1);
+    return outcome instanceof Answer
+      ? Promise.resolve(finish(outcome))
+      : this.#wait(outcome, key, finish);
   }
 
   /** The promise of a read that waits. Identical reads get the same one. */

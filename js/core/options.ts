@@ -3,6 +3,7 @@ import type { FlagsConfig } from 'halyard-flags';
 import { type Default, type Defaults, deepFreeze } from './answer';
 import * as check from './checks';
 import { capture, EncodedUser, isKey } from './encode';
+import * as fileCheck from './file-checks';
 import { network } from './network';
 
 export const DEFAULT_API_URL = 'https://api.databuddy.cc';
@@ -41,7 +42,7 @@ const checks = {
     (check.isRecord(value) && !(Symbol.iterator in value) && typeof value.then !== 'function')
       ? check.json(value, name, keepConditions)
       : check.refuse(name, 'a plain object or an array', value),
-  flagsFile: check.path,
+  flagsFile: fileCheck.path,
   flagsUrl: check.httpUrl,
 
   user(value, name): EncodedUser {
@@ -70,7 +71,7 @@ const checks = {
   timeout: check.delay(1),
   maxConcurrentRequests: check.count(1),
   pollInterval: check.delay(0),
-  backupFile: check.path,
+  backupFile: fileCheck.path,
   disabled: check.boolean,
   isPending: check.boolean,
 
@@ -97,7 +98,7 @@ const checks = {
     });
   },
   proxy: check.proxy,
-  ca: check.ca,
+  ca: fileCheck.ca,
   redis(value, name): { url: string; prefix: string } {
     const { url, prefix = 'halyard' } =
       check.isRecord(value) && 'url' in value ? value : { url: value };

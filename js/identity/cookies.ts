@@ -1,4 +1,5 @@
 // The stored form of the ids. Browsers hold it for over a year, so every release must read it.
+import { refuse } from '../core/checks';
 
 const UUID = '[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}';
 
@@ -37,7 +38,7 @@ export interface CookieOptions {
 
 export function checkCookieOptions({ domain }: CookieOptions): void {
   if (domain === undefined || (typeof domain === 'string' && /^[\w.-]+$/.test(domain))) return;
-  throw new TypeError(`option "domain" must be a host name, received ${JSON.stringify(domain)}`);
+  refuse('domain', 'a host name', domain);
 }
 
 /** The value of a `Set-Cookie` header. With no id, it deletes the cookie. */

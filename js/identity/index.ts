@@ -1,20 +1,16 @@
 // Ids for visitors who have not signed in.
 
+import { onlyKnown } from '../core/checks';
 import { type CookieOptions, type IdKind, SESSION, setCookie, VISITOR } from './cookies';
+import { refusesConsent, TRACKING_OPTIONS, type TrackingOptions } from './options';
 import { cookieValues, header, isHttps, query, type RequestLike } from './request';
-import { checkNames, refusesConsent, TRACKING_OPTIONS } from './visitor';
 
-export type { CookieOptions, RequestLike };
+export type { CookieOptions, RequestLike, TrackingOptions };
 
 /** Named as users and events name them, so that they can be spread into either. */
 export interface TrackingIds {
   anonymousId?: string;
   sessionId?: string;
-}
-
-export interface TrackingOptions<R = RequestLike> extends CookieOptions {
-  /** Whether this visitor has opted out. `Sec-GPC: 1` and `DNT: 1` always opt out. */
-  optOut?: ((request: R) => boolean) | undefined;
 }
 
 export interface EnsuredTrackingIds {
@@ -28,7 +24,7 @@ const GIVEN = Symbol.for('halyard-flags.trackingIds');
 type Marked = { [GIVEN]?: TrackingIds };
 
 function hasOptedOut<R extends RequestLike>(request: R, options: TrackingOptions<R>): boolean {
-  checkNames(options, TRACKING_OPTIONS);
+  onlyKnown(options, TRACKING_OPTIONS);
   // A header that came twice reads "1, 1".
   const says = (name: string): boolean => /(^|,)\s*1\s*(,|$)/.test(header(request, name));
   return says('sec-gpc') || says('dnt') || refusesConsent(request, options);

@@ -16,15 +16,8 @@ import {
   NextResponse,
 } from 'next/server.js';
 import { getTrackingIds, type TrackingIds, type TrackingOptions } from '../identity';
-import {
-  checkFunction,
-  checkNames,
-  type MaybeUser,
-  refusesConsent,
-  trackingOptions,
-  withAnonymousId,
-  withoutSource,
-} from '../identity/visitor';
+import { checkHelperOptions, refusesConsent } from '../identity/options';
+import { type MaybeUser, withAnonymousId, withoutSource } from '../identity/visitor';
 import { type ProxyHandler, runWithVisitor } from './proxy';
 import { sharedManager } from './registry';
 
@@ -76,9 +69,7 @@ export function createFlags(config: FlagsConfig, options: CreateFlagsOptions = {
   if (typeof config !== 'object' || config === null) {
     throw new TypeError(`createFlags: expected a manager's options, received ${typeof config}`);
   }
-  checkNames(options, ['user', 'anonymousId']);
-  checkFunction(options.user, 'user');
-  const tracking = trackingOptions(options.anonymousId);
+  const tracking = checkHelperOptions(options);
   const visits = new WeakMap<object, Visit>();
   let shared: ServerFlagsManager | undefined;
 

@@ -6,8 +6,9 @@ import {
   type ResolutionDetails,
 } from '@openfeature/server-sdk';
 import type { FlagValues, ServerFlagsManager } from 'halyard-flags';
+import { readTyped } from '../core/internal';
 import { relayEvents } from './events';
-import { toDetails, toUser } from './mapping';
+import { isOfType, toDetails, toUser } from './mapping';
 
 /** An OpenFeature server provider. The manager stays the application's, to share and destroy. */
 export class HalyardProvider<V = FlagValues> implements Provider {
@@ -71,16 +72,9 @@ export class HalyardProvider<V = FlagValues> implements Provider {
     fallback: T,
     context: EvaluationContext,
   ): Promise<ResolutionDetails<T>> {
-    const manager = this.#manager;
-    const user = toUser(context);
-    const result = await manager.getFlag(key, user);
-    const details = toDetails(result, type, fallback);
-    // A result with no value (from OFREP, or a disabled manager) asks for the caller's default, but
-    // looks like `false`. Only `getValue` tells them apart, while memory holds that same result.
-    const mayLackValue = fallback === true && result.value === false && !details.errorCode;
-    if (mayLackValue && manager.explain(key, user).result === result) {
-      details.value = manager.getValue(key, fallback, user);
-    }
-    return details;
+    const accepts = (value: unknown): boolean =>
+      isOfType(value, type) || (type === 'boolean' && value === null);
+    const read = await readTyped(this.#manager, key, fallback, toUser(context), accepts);
+    return toDetails(read, type, fallback);
   }
 }

@@ -1,6 +1,7 @@
 // OpenFeature's contexts to users, and results to OpenFeature's details.
 import { ErrorCode, type EvaluationContext, type ResolutionDetails } from '@openfeature/server-sdk';
-import type { FlagErrorCode, FlagResult, UserContext } from 'halyard-flags';
+import type { FlagErrorCode, UserContext } from 'halyard-flags';
+import type { TypedRead } from '../core/internal';
 
 /** Any other reason is OpenFeature's already, or the service's own. */
 const REASONS = new Map([
@@ -31,8 +32,13 @@ export function toUser(context: EvaluationContext): UserContext | undefined {
   return { ...fields, properties } as UserContext;
 }
 
-export function toDetails<T>(result: FlagResult, type: string, fallback: T): ResolutionDetails<T> {
-  const { enabled, value, variant, reason, error } = result;
+/** To OpenFeature a list is an object too. */
+export function isOfType(value: unknown, type: string): boolean {
+  return value !== null && typeof value === type;
+}
+
+export function toDetails<T>(read: TypedRead, type: string, fallback: T): ResolutionDetails<T> {
+  const { enabled, value, variant, reason, error, stale } = read.result;
   const failed = (errorCode: ErrorCode, errorMessage: string): ResolutionDetails<T> => {
     return { value: fallback, reason: 'ERROR', errorCode, errorMessage };
   };
@@ -45,10 +51,11 @@ export function toDetails<T>(result: FlagResult, type: string, fallback: T): Res
   }
 
   const details = {
-    reason: result.stale ? 'STALE' : (REASONS.get(reason) ?? reason),
+    reason: stale ? 'STALE' : (REASONS.get(reason) ?? reason),
     flagMetadata: { sourceReason: reason },
   };
-  if (value !== null && typeof value === type) {
+  if (!read.hasValue) return { ...details, value: fallback };
+  if (isOfType(value, type)) {
     // A flag that was killed keeps its default as its value, and that may be `true`.
     const served = (type === 'boolean' ? enabled && value : value) as T;
     return { ...details, value: served, ...(variant === undefined ? {} : { variant }) };

@@ -1,5 +1,6 @@
 import type { DatabuddyConfig, Middleware } from 'halyard-flags';
 import * as check from '../checks';
+import * as fileCheck from '../file-checks';
 import { network } from '../network';
 
 const trimmed: check.Check<string | undefined> = (value, name) =>
@@ -39,7 +40,7 @@ const checks = {
   requestTimeoutMs: check.delay(1),
   waitUntil: check.callback<NonNullable<DatabuddyConfig['waitUntil']>>(),
   proxy: check.proxy,
-  ca: check.ca,
+  ca: fileCheck.ca,
   logger: check.logger,
   debug: check.boolean,
 } satisfies Record<keyof DatabuddyConfig, check.Check<unknown>>;
