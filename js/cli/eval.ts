@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
 import type { UserContext } from 'halyard-flags';
 import { isRecord } from '../core/checks';
-import { capture, Refusal } from '../core/encode';
+import { capture, InvalidInput } from '../core/encode';
 import { type Command, UsageError } from './command';
 import { open } from './open';
 import { why } from './why';
@@ -26,7 +26,7 @@ function parseUser(text: string): UserContext {
   const stray = Object.keys(user).find((name) => !USER_FIELDS.includes(name));
   if (stray) throw new UsageError(`"${stray}" is no field of a user; put it in "properties"`);
   const captured = capture(user);
-  if (captured instanceof Refusal) throw new UsageError(`--user: ${captured.message}`);
+  if (captured instanceof InvalidInput) throw new UsageError(`--user: ${captured.message}`);
   return user;
 }
 

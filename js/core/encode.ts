@@ -29,11 +29,11 @@ const numbers = new DataView(buffer.buffer);
 const { hasOwnProperty: owns } = Object.prototype;
 
 /** Why a key or a user cannot be read. It is no `Error`, which would pay for a stack. */
-export class Refusal {
+export class InvalidInput {
   readonly #brand = true;
 
   /** Unlike `instanceof`, this runs no trap of a proxy. */
-  static is(value: unknown): value is Refusal {
+  static is(value: unknown): value is InvalidInput {
     return typeof value === 'object' && value !== null && #brand in value && value.#brand;
   }
 
@@ -43,8 +43,8 @@ export class Refusal {
   ) {}
 }
 
-const invalid = (why: string): Refusal => new Refusal('INVALID_CONTEXT', why);
-const BAD_KEY = new Refusal(
+const invalid = (why: string): InvalidInput => new InvalidInput('INVALID_CONTEXT', why);
+const BAD_KEY = new InvalidInput(
   'INVALID_KEY',
   `a key is a string of 1 to ${MAX_KEY_LENGTH} characters`,
 );
@@ -85,7 +85,7 @@ export function isKey(key: unknown): key is string {
   return typeof key === 'string' && key.length > 0 && key.length <= MAX_KEY_LENGTH;
 }
 
-export function refuseKey(key: unknown): Refusal | undefined {
+export function refuseKey(key: unknown): InvalidInput | undefined {
   return isKey(key) ? undefined : BAD_KEY;
 }
 
@@ -93,19 +93,19 @@ export function refuseKey(key: unknown): Refusal | undefined {
  * Writes a key (empty for none) and a user (nothing for the default one), and gives their end.
  * The caller must pass it to Rust before it runs any other code.
  */
-export function encode(key: string, user: unknown): number | Refusal {
+export function encode(key: string, user: unknown): number | InvalidInput {
   if (progress.writers > 0) return encodeNested(key, user);
   const start = writeText(key, 0);
   return user === undefined || user === null ? start : encodeUser(user, start);
 }
 
 /** Reads a user now, for use later or many times. */
-export function capture(user: unknown): EncodedUser | Refusal {
+export function capture(user: unknown): EncodedUser | InvalidInput {
   const end = encode('', user);
   return typeof end === 'number' ? new EncodedUser(buffer.slice(2, end), user) : end;
 }
 
-function encodeNested(key: string, user: unknown): number | Refusal {
+function encodeNested(key: string, user: unknown): number | InvalidInput {
   const interrupted = progress.displaced ?? buffer.slice();
   progress.displaced = undefined;
   try {
@@ -116,7 +116,7 @@ function encodeNested(key: string, user: unknown): number | Refusal {
   }
 }
 
-function encodeUser(user: unknown, start: number): number | Refusal {
+function encodeUser(user: unknown, start: number): number | InvalidInput {
   progress.writers++;
   try {
     const end = writeUser(user, start);
@@ -125,7 +125,7 @@ function encodeUser(user: unknown, start: number): number | Refusal {
   } catch (thrown) {
     progress.displaced = undefined;
     // What the application threw is left out, since it may quote the user.
-    return Refusal.is(thrown) ? thrown : THREW;
+    return InvalidInput.is(thrown) ? thrown : THREW;
   } finally {
     progress.writers--;
   }
@@ -138,7 +138,7 @@ function writeUser(user: unknown, start: number): number {
     return start + user.bytes.length;
   }
   // One that `capture` refused is refused again.
-  if (user instanceof Refusal) throw user;
+  if (user instanceof InvalidInput) throw user;
   if (progress.writers > MAX_NESTED_READS)
     throw invalid("the user's getters read flags without end");
   const fields = user as Record<string, unknown>;

@@ -44,9 +44,9 @@ export class Waiter {
   }
 }
 
-export interface Host {
+export interface EngineOwner {
   /** Is told the rest of a report, once results and waiters are up to date. */
-  hear(report: Report, scopes: (AsyncResource | undefined)[], user: unknown): void;
+  handleReport(report: Report, scopes: (AsyncResource | undefined)[], user: unknown): void;
   /** Work that nobody awaits has begun. */
   background(): void;
   /** The engine panicked, and has closed. */
@@ -64,7 +64,7 @@ export class Engine implements Listener {
   closed: Answer | undefined;
   paths = NO_PATHS;
   readonly #handle: number;
-  readonly #host: Host;
+  readonly #owner: EngineOwner;
   readonly #stop: () => void;
   /** By `ResultRef`. */
   readonly #answers: (Answer | undefined)[] = [NOT_FOUND];
@@ -74,13 +74,13 @@ export class Engine implements Listener {
   #isRetired = false;
 
   /** @throws {TypeError} if native code refuses an option. */
-  constructor(config: string, user: EncodedUser, host: Host, replaces?: Engine) {
+  constructor(config: string, user: EncodedUser, owner: EngineOwner, replaces?: Engine) {
     const token = nextToken();
     const previous = replaces && !replaces.closed ? replaces.#handle : undefined;
     this.#handle = construct(() =>
       native.create(port(), token, config, encode('', user) as number, previous),
     );
-    this.#host = host;
+    this.#owner = owner;
     this.#stop = listen(token, this, 'close', this.#handle);
   }
 
@@ -107,7 +107,7 @@ export class Engine implements Listener {
     const [kind, payload] = [(code >>> 2) & 3, code >>> 4];
     if (kind === TICKET) return this.waiter(payload);
     const answer = kind === STILL_LOADING ? LOADING : this.answer(payload);
-    if (code & BACKGROUND_BIT) this.#host.background();
+    if (code & BACKGROUND_BIT) this.#owner.background();
     if (code & FINDINGS_BIT) this.sync(user);
     return answer;
   }
@@ -195,7 +195,7 @@ export class Engine implements Listener {
       this.#settle(ticket, typeof what === 'number' ? this.answer(what) : what && this.view(what));
     }
     for (const id of report.released) this.#answers.fill(undefined, 2 * id, 2 * id + 2);
-    this.#host.hear(report, scopes, user);
+    this.#owner.handleReport(report, scopes, user);
     if (this.#isRetired) this.retire();
   }
 
@@ -226,7 +226,7 @@ export class Engine implements Listener {
   #crash(panic: unknown): Answer {
     const answer = Answer.failed({ code: 'INTERNAL', message: panicMessage(panic) });
     this.close(answer);
-    this.#host.crashed(answer);
+    this.#owner.crashed(answer);
     return answer;
   }
 }

@@ -17,7 +17,7 @@ export class FlagsRequestError extends Error implements Public.FlagsRequestError
 }
 
 /** Runs the application's code. Whatever it throws or rejects with changes nothing here. */
-export function shielded(callback: () => unknown): void {
+export function ignoreErrors(callback: () => unknown): void {
   try {
     const returned = callback() as Partial<PromiseLike<unknown>> | undefined;
     returned?.then?.(undefined, () => {});

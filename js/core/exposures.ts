@@ -4,7 +4,7 @@ import type { Answer } from './answer';
 import { within } from './deadline';
 import { type EncodedUser, encode } from './encode';
 import type { Engine } from './engine';
-import { shielded } from './errors';
+import { ignoreErrors } from './errors';
 import { native } from './native';
 import { type Options, settings } from './options';
 
@@ -46,7 +46,7 @@ export function expose(
 ): void {
   if (!answer.hasValue || answer.result.reason === 'OVERRIDE') return;
   const { value, variant, enabled } = answer.result;
-  shielded(() => {
+  ignoreErrors(() => {
     answer.fingerprint ??= native.fingerprint(JSON.stringify([value, variant, enabled]));
     const end = encode(key, user) as number;
     if (!engine.isNewExposure(end, answer.fingerprint)) return;
@@ -57,7 +57,7 @@ export function expose(
       enabled,
       user: engine.command<Exposure['user']>('user', end) ?? {},
     };
-    shielded(() => send(exposure, options));
+    ignoreErrors(() => send(exposure, options));
     return options.onExposure?.(exposure);
   });
 }

@@ -1,16 +1,16 @@
-// The public manager: reads, overrides and subscribers, over a session.
+// The public manager: reads, overrides and subscribers, over its supervisor.
 import type * as Public from 'halyard-flags';
 import { Answer, type Defaults, isOn, NOT_FOUND } from './answer';
 import * as check from './checks';
-import { capture, EncodedUser, encode, isKey, Refusal, refuseKey } from './encode';
+import { capture, EncodedUser, encode, InvalidInput, isKey, refuseKey } from './encode';
 import { type Engine, type View, viewOf, type Waiter } from './engine';
-import { shielded } from './errors';
+import { ignoreErrors } from './errors';
 import { expose, flushExposures, wantsExposures } from './exposures';
 import { type Accepts, CAPTURE, type Internals, READ_TYPED, type TypedRead } from './internal';
 import type { Problem, ResultRef, ViewJson } from './native';
 import { currentScope } from './observer';
 import { DEFAULT_API_URL, lifetimes } from './options';
-import { Session } from './session';
+import { Supervisor } from './supervisor';
 import { propertyName, UserFlags } from './user-flags';
 
 type User = Public.UserContext;
@@ -41,7 +41,7 @@ const NO_STATS: Public.FlagsStats = {
 };
 
 export class ServerFlagsManager implements Public.ServerFlagsManager, Internals {
-  readonly #session: Session;
+  readonly #supervisor: Supervisor;
   readonly #listeners = new Set<() => void>();
   /** Replaced and never changed, since each `UserFlags` keeps the one that it was made with. */
   #overrides: ReadonlyMap<string, Answer> = NOTHING;
@@ -55,7 +55,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
 
   static {
     diagnose = (manager) =>
-      manager.#session.engine.command('diagnose') ?? {
+      manager.#supervisor.engine.command('diagnose') ?? {
         problems: [],
         warnings: [],
         fatal: { cause: manager.getLastError()?.message ?? 'destroyed', line: null, column: null },
@@ -63,7 +63,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   constructor(options: { config: Public.FlagsConfig }) {
-    this.#session = new Session(options?.config, () => this.#changed());
+    this.#supervisor = new Supervisor(options?.config, () => this.#changed());
     this.#adjust();
   }
 
@@ -74,9 +74,9 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   getFlags<K extends string>(keys: readonly K[], user?: User): Promise<Record<K, Result>> {
-    const subject = this.#subject(user) as User;
+    const captured = this.#capture(user) as User;
     const entries = (Array.isArray(keys) ? keys : []).map(async (key) => {
-      return [propertyName(key), await this.getFlag(key, subject)];
+      return [propertyName(key), await this.getFlag(key, captured)];
     });
     return Promise.all(entries).then(Object.fromEntries);
   }
@@ -94,48 +94,49 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   async forUser(user?: User): Promise<UserFlags> {
-    const subject = this.#subject(user);
-    let found: Answer | View | null | undefined = this.#session.inactive;
-    if (subject instanceof Refusal) found ??= Answer.failed(subject);
+    const captured = this.#capture(user);
+    let found: Answer | View | null | undefined = this.#supervisor.inactive;
+    if (captured instanceof InvalidInput) found ??= Answer.failed(captured);
     if (found === undefined) {
-      const { engine } = this.#session;
-      const outcome = engine.command<number | ViewJson>('readAll', encode('', subject) as number);
+      const { engine } = this.#supervisor;
+      const outcome = engine.command<number | ViewJson>('readAll', encode('', captured) as number);
       if (typeof outcome === 'number') {
-        found = await this.#session.join(engine.waiter(outcome));
+        found = await this.#supervisor.join(engine.waiter(outcome));
       } else {
         found = outcome ? engine.view(outcome) : engine.closed;
-        engine.sync(subject);
+        engine.sync(captured);
       }
     }
-    const exposed = (key: string, answer: Answer): void => this.#expose(key, subject, answer);
-    const lens = { overrides: this.#overrides, defaults: this.#defaults };
+    const exposed = (key: string, answer: Answer): void => this.#expose(key, captured, answer);
+    const given = { overrides: this.#overrides, defaults: this.#defaults };
     const view = found instanceof Answer ? viewOf(found) : (found as View);
-    return new UserFlags(view, lens, this.#exposes ? exposed : undefined);
+    return new UserFlags(view, given, this.#exposes ? exposed : undefined);
   }
 
   async fetchAllFlags(user?: User, options?: { force?: boolean }): Promise<void> {
-    if (!this.#session.inactive || options?.force) await this.#session.run('fetchAll', '', user);
+    if (!this.#supervisor.inactive || options?.force)
+      await this.#supervisor.run('fetchAll', '', user);
   }
 
   async refresh(forceClear?: boolean, options?: { force?: boolean }): Promise<void> {
-    if (!this.#session.inactive || options?.force)
-      await this.#session.run({ refresh: !!forceClear });
+    if (!this.#supervisor.inactive || options?.force)
+      await this.#supervisor.run({ refresh: !!forceClear });
     else if (forceClear) await this.invalidate();
   }
 
   async invalidate(target?: { key?: string; user?: User }): Promise<void> {
     const { key, user } = target ?? {};
     // Nothing is cached under a key that is not valid.
-    if (key === undefined || isKey(key)) await this.#session.run('invalidate', key, user);
+    if (key === undefined || isKey(key)) await this.#supervisor.run('invalidate', key, user);
   }
 
   updateUser(user: User): void {
-    this.#session.update({ user }, true);
+    this.#supervisor.update({ user }, true);
     this.#notify();
   }
 
   updateConfig(config: Public.FlagsConfig): void {
-    this.#session.update(config, false);
+    this.#supervisor.update(config, false);
     this.#adjust();
     this.#notify();
   }
@@ -161,26 +162,26 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     } else {
       throw new TypeError(`setOverride: expected a result or null, received ${typeof result}`);
     }
-    if (!this.#session.isDestroyed) this.#overrides = overrides;
+    if (!this.#supervisor.isDestroyed) this.#overrides = overrides;
     this.#adjust();
     this.#notify();
   }
 
   waitForInit(): Promise<void> {
-    return this.#session.waitForInit();
+    return this.#supervisor.waitForInit();
   }
 
   isReady(): boolean {
-    return this.#session.isReady;
+    return this.#supervisor.isReady;
   }
 
   async flush(): Promise<void> {
-    await Promise.all([this.#session.run('flush'), flushExposures(this.#session.options)]);
+    await Promise.all([this.#supervisor.run('flush'), flushExposures(this.#supervisor.options)]);
   }
 
   destroy(): void {
     this.#lastStats = { ...this.stats(), cacheSize: 0, inFlight: 0 };
-    this.#session.destroy();
+    this.#supervisor.destroy();
     this.#listeners.clear();
     this.#overrides = NOTHING;
     this.#snapshot = undefined;
@@ -192,7 +193,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   getMemoryFlags(): Record<string, Result> {
-    const { engine, inactive } = this.#session;
+    const { engine, inactive } = this.#supervisor;
     const memory = inactive ? undefined : engine.command<ViewJson>('memory');
     const view = memory && engine.view(memory);
     const known = [...(view?.index ?? [])].flatMap(([key, at]) => {
@@ -222,11 +223,11 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   };
 
   getLastError(): Public.FlagsFailure | null {
-    return this.#session.lastError;
+    return this.#supervisor.lastError;
   }
 
   explain(key: string, user?: User): Public.FlagExplanation {
-    const { engine, inactive } = this.#session;
+    const { engine, inactive } = this.#supervisor;
     const override = this.#overrides.get(key);
     const end = refuseKey(key) ?? encode(key, user);
     type Found = Omit<Public.FlagExplanation, 'result'> & { result: ResultRef | null };
@@ -238,11 +239,11 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   stats(): Public.FlagsStats {
-    return this.#session.engine.command('stats') ?? { ...this.#lastStats };
+    return this.#supervisor.engine.command('stats') ?? { ...this.#lastStats };
   }
 
   getDevtoolsConfig(): Public.DevtoolsConfig {
-    const { options, engine } = this.#session;
+    const { options, engine } = this.#supervisor;
     const user = options.user && engine.command<Public.Exposure['user']>('user');
     const { email = null, organizationId = null, teamId = null, userId = null } = user ?? {};
     return {
@@ -273,7 +274,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     );
   }
 
-  [CAPTURE](user: unknown): EncodedUser | Refusal {
+  [CAPTURE](user: unknown): EncodedUser | InvalidInput {
     return capture(user);
   }
 
@@ -281,7 +282,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     const outcome =
       (this.#isPlain ? undefined : this.#intercept(key)) ?? this.#ask(key, user, canWait);
     return outcome instanceof Answer && !outcome.hasValue
-      ? this.#complete(outcome, key, this.#session.engine)
+      ? this.#complete(outcome, key, this.#supervisor.engine)
       : outcome;
   }
 
@@ -293,27 +294,27 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
 
   /** What a read that waits comes to. */
   #wait<T>(waiter: Waiter, key: string, use: (answer: Answer) => T): Promise<T> {
-    const { engine } = this.#session;
-    return this.#session
+    const { engine } = this.#supervisor;
+    return this.#supervisor
       .join(waiter)
       .then((answer) => use(this.#complete(answer as Answer, key, engine)));
   }
 
   #intercept(key: string): Answer | undefined {
-    return this.#overrides.get(key) ?? this.#session.inactive;
+    return this.#overrides.get(key) ?? this.#supervisor.inactive;
   }
 
   #ask(key: string, user: unknown, canWait: 0 | 1): Answer | Waiter {
-    const { engine } = this.#session;
+    const { engine } = this.#supervisor;
     const end = refuseKey(key) ?? encode(key, user);
     return typeof end === 'number' ? engine.read(end, canWait, user) : Answer.failed(end);
   }
 
   #readNow(key: string, user: unknown, fallback: unknown): Answer {
     if (!this.#exposes) return this.#read(key, user, 0) as Answer;
-    const subject = this.#subject(user);
-    const answer = this.#read(key, subject, 0) as Answer;
-    if (answer.suits(fallback)) this.#expose(key, subject, answer);
+    const captured = this.#capture(user);
+    const answer = this.#read(key, captured, 0) as Answer;
+    if (answer.suits(fallback)) this.#expose(key, captured, answer);
     return answer;
   }
 
@@ -324,7 +325,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     takes: (answer: Answer) => boolean,
     give: (answer: Answer) => T,
   ): Promise<T> {
-    const captured = this.#exposes ? this.#subject(user) : undefined;
+    const captured = this.#exposes ? this.#capture(user) : undefined;
     const finish = (answer: Answer): T => {
       if (captured && takes(answer)) this.#expose(key, captured, answer);
       return give(answer);
@@ -342,17 +343,17 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   /** The user of this call, fixed now. */
-  #subject(user: unknown): EncodedUser | Refusal {
-    return user === undefined || user === null ? this.#session.user : capture(user);
+  #capture(user: unknown): EncodedUser | InvalidInput {
+    return user === undefined || user === null ? this.#supervisor.user : capture(user);
   }
 
-  #expose(key: string, subject: EncodedUser | Refusal, answer: Answer): void {
-    const { engine, options } = this.#session;
-    if (subject instanceof EncodedUser) expose(engine, options, key, subject, answer);
+  #expose(key: string, captured: EncodedUser | InvalidInput, answer: Answer): void {
+    const { engine, options } = this.#supervisor;
+    if (captured instanceof EncodedUser) expose(engine, options, key, captured, answer);
   }
 
   #adjust(): void {
-    const { options, inactive } = this.#session;
+    const { options, inactive } = this.#supervisor;
     this.#defaults = options.defaults ?? NOTHING;
     this.#exposes = wantsExposures(options);
     this.#isPlain = !inactive && this.#overrides.size === 0;
@@ -370,7 +371,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     this.#snapshot = undefined;
     this.#hasNews = false;
     for (const listener of [...this.#listeners]) {
-      if (this.#listeners.has(listener)) shielded(listener);
+      if (this.#listeners.has(listener)) ignoreErrors(listener);
     }
   }
 }

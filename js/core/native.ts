@@ -1,4 +1,4 @@
-// The private bindings of src/node, and the JSON that they exchange.
+// The private bindings of src/node, and the JSON that they finished.
 import type { FlagsFailure } from 'halyard-flags';
 import { loadAddon } from './load';
 
@@ -15,7 +15,7 @@ export interface ViewJson {
   rest: ResultRef;
 }
 
-export interface Exchange {
+export interface FinishedRequest {
   method: string;
   origin: string;
   status: number | null;
@@ -44,14 +44,14 @@ export interface Report {
   findings: Finding[];
   /** The constant objects of new rules. */
   objects: [key: string, ResultRef][] | null;
-  exchanges: Exchange[];
+  requests: FinishedRequest[];
   changed: boolean;
   background: boolean;
 }
 
 interface Native {
   openPort(buffer: Uint8Array, wake: () => void, resource: object): number;
-  takeRung(port: number): number[];
+  takeWoken(port: number): number[];
   holdPort(port: number, hold: boolean): void;
 
   create(port: number, token: number, config: string, end: number, replaces?: number): number;

@@ -2,8 +2,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { channel } from 'node:diagnostics_channel';
 import type { FlagsConfig, FlagsFailure, Logger } from 'halyard-flags';
-import { FlagsRequestError, shielded } from './errors';
-import type { Exchange, NoticeKind } from './native';
+import { FlagsRequestError, ignoreErrors } from './errors';
+import type { FinishedRequest, NoticeKind } from './native';
 import { admit, type Warning } from './warnings';
 
 const requests = channel('halyard:request');
@@ -50,9 +50,9 @@ export class Observer {
     this.scope = onError || logger ? currentScope() : undefined;
   }
 
-  request(exchange: Exchange): void {
-    if (requests.hasSubscribers) requests.publish(exchange);
-    this.log('debug', 'request', { ...exchange });
+  request(finished: FinishedRequest): void {
+    if (requests.hasSubscribers) requests.publish(finished);
+    this.log('debug', 'request', { ...finished });
   }
 
   /** False if there is no logger. */
@@ -77,7 +77,7 @@ export class Observer {
     }
     if (this.log('error', message, details, scope) || onError || kind === 'outageGoesOn') return;
     const topic = kind === 'alone' ? message : kind;
-    shielded(() =>
+    ignoreErrors(() =>
       warnOnce(topic, `${failure.code}: ${message}. Give onError or logger to see every failure.`),
     );
   }
@@ -85,10 +85,10 @@ export class Observer {
   warn(warning: Warning | undefined): void {
     const admitted = warning && admit(this.#options.logger ?? console.warn, warning);
     if (!admitted || this.log('warn', admitted.message, admitted.data)) return;
-    shielded(() => console.warn(`[halyard] ${admitted.message}`));
+    ignoreErrors(() => console.warn(`[halyard] ${admitted.message}`));
   }
 
   #call(callback: () => unknown, scope = this.scope): void {
-    shielded(() => (scope ? scope.runInAsyncScope(callback) : callback()));
+    ignoreErrors(() => (scope ? scope.runInAsyncScope(callback) : callback()));
   }
 }

@@ -5,6 +5,7 @@ import * as check from './checks';
 import { capture, EncodedUser, isKey } from './encode';
 import * as fileCheck from './file-checks';
 import { network } from './network';
+import { checkRedis } from './redis-option';
 
 export const DEFAULT_API_URL = 'https://api.databuddy.cc';
 const SOURCES = ['clientId', 'ofrepUrl', 'flags', 'flagsFile', 'flagsUrl'] as const;
@@ -99,16 +100,7 @@ const checks = {
   },
   proxy: check.proxy,
   ca: fileCheck.ca,
-  redis(value, name): { url: string; prefix: string } {
-    const { url, prefix = 'halyard' } =
-      check.isRecord(value) && 'url' in value ? value : { url: value };
-    return {
-      url:
-        check.parseUrl(url, ['redis:', 'rediss:']) ??
-        check.refuse(name, 'a redis or rediss URL, or { url, prefix }', url),
-      prefix: check.text(prefix, `${name}.prefix`),
-    };
-  },
+  redis: checkRedis,
   waitUntil: check.callback<Given<'waitUntil'>>(),
 
   onError: check.callback<Given<'onError'>>(),
@@ -168,7 +160,7 @@ function source(options: Options): object {
 }
 
 /** What a native manager cannot change. When it differs, a new one takes over. */
-export function foundation(options: Options): object {
+export function fixedOptions(options: Options): object {
   const { backupFile, redis, environment } = options;
   return {
     source: source(options),

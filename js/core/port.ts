@@ -1,10 +1,10 @@
 // The one channel by which the I/O thread wakes this copy of the front.
 import { buffer } from './encode';
-import { shielded } from './errors';
+import { ignoreErrors } from './errors';
 import { native } from './native';
 
 export interface Listener {
-  /** Takes in its mail. It must not throw. */
+  /** Takes in its inbox. It must not throw. */
   wake(): void;
 }
 
@@ -13,7 +13,7 @@ const awaited = new Set<Listener>();
 let lastToken = 0;
 
 function wakeAll(): void {
-  for (const token of native.takeRung(port())) listeners.get(token)?.deref()?.wake();
+  for (const token of native.takeWoken(port())) listeners.get(token)?.deref()?.wake();
 }
 
 let opened: number | undefined;
@@ -27,7 +27,7 @@ export function port(): number {
 
 const abandoned = new FinalizationRegistry<() => void>((close) => close());
 
-/** The token by which native code will ring for a listener. */
+/** The token by which native code will wake a listener. */
 export function nextToken(): number {
   do lastToken = (lastToken + 1) >>> 0;
   while (listeners.has(lastToken));
@@ -35,7 +35,7 @@ export function nextToken(): number {
 }
 
 /**
- * Wakes `listener` when `token` is rung. Nothing here keeps it from being collected, which closes
+ * Wakes `listener` when native code names `token`. Nothing here keeps it from being collected, which closes
  * its native handle. Returns a function that closes it at once.
  */
 export function listen(
@@ -47,7 +47,7 @@ export function listen(
   const stop = (): void => {
     listeners.delete(token);
     abandoned.unregister(stop);
-    shielded(() => native[close](handle));
+    ignoreErrors(() => native[close](handle));
   };
   listeners.set(token, new WeakRef(listener));
   abandoned.register(listener, stop, stop);

@@ -4,7 +4,7 @@ import { refuseKey } from './encode';
 import type { View } from './engine';
 
 /** What a view is read through. None of it changes afterwards. */
-interface Lens {
+interface OverridesAndDefaults {
   readonly overrides: ReadonlyMap<string, Answer>;
   readonly defaults: Defaults;
 }
@@ -16,12 +16,16 @@ export function propertyName(key: unknown): string {
 
 export class UserFlags implements Public.UserFlags {
   readonly #view: View;
-  readonly #lens: Lens;
+  readonly #given: OverridesAndDefaults;
   readonly #expose: ((key: string, answer: Answer) => void) | undefined;
 
-  constructor(view: View, lens: Lens, expose?: (key: string, answer: Answer) => void) {
+  constructor(
+    view: View,
+    given: OverridesAndDefaults,
+    expose?: (key: string, answer: Answer) => void,
+  ) {
     this.#view = view;
-    this.#lens = lens;
+    this.#given = given;
     this.#expose = expose;
     Object.freeze(this);
   }
@@ -67,7 +71,7 @@ export class UserFlags implements Public.UserFlags {
 
   #answer(key: string): Answer {
     const { index, answers, rest, paths } = this.#view;
-    const { overrides, defaults } = this.#lens;
+    const { overrides, defaults } = this.#given;
     const answer = overrides.get(key) ?? answers[index.get(key) ?? answers.length];
     if (answer) return answer.forKey(key, defaults);
     const refusal = refuseKey(key);

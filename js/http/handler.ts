@@ -7,7 +7,7 @@ import type {
 } from 'halyard-flags';
 import type { Snapshot } from 'halyard-flags/client';
 import * as check from '../core/checks.js';
-import { shielded } from '../core/errors.js';
+import { ignoreErrors } from '../core/errors.js';
 import { captureUser } from '../core/internal.js';
 import { tagged } from './etag.js';
 import { openStream } from './stream.js';
@@ -128,7 +128,7 @@ export function createFlagsHandler<V, Context = unknown>(
 
   async function handler(request: Request, context?: Context): Promise<Response> {
     const response = await answer(request, context as Context).catch((error) => {
-      shielded(() => onError(error));
+      ignoreErrors(() => onError(error));
       return refusal(500);
     });
     try {

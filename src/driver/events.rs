@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 use url::Url;
 
-use super::host::{Exchange, Host};
+use super::host::{FinishedRequest, Host};
 use super::inbox::Waker;
 use super::tasks::Tasks;
 use crate::events::{Action, Queue, Rejection, Report, Settings};
@@ -25,13 +25,13 @@ pub struct Config<HostOptions> {
 enum Message {
     Alarm,
     Reply(WorkId, Result<(), Rejection>),
-    Exchange(Exchange),
+    FinishedRequest(FinishedRequest),
 }
 
 pub struct EventDriver<H: Host> {
     queue: Queue,
     /// Finished requests that the front has not heard of.
-    exchanges: Vec<Exchange>,
+    requests: Vec<FinishedRequest>,
     collector: Collector,
     host: Arc<H>,
     tasks: Tasks<H, Message>,
@@ -45,9 +45,9 @@ impl<H: Host> EventDriver<H> {
         let inbox = tasks.inbox().clone();
         Ok(Self {
             queue: Queue::new(settings, H::random()),
-            exchanges: Vec::new(),
+            requests: Vec::new(),
             collector: Collector { api_url, api_key },
-            host: H::new(host, move |done| inbox.post(Message::Exchange(done)))?.into(),
+            host: H::new(host, move |done| inbox.post(Message::FinishedRequest(done)))?.into(),
             tasks,
         })
     }
@@ -67,15 +67,15 @@ impl<H: Host> EventDriver<H> {
             match message {
                 Message::Alarm => self.tasks.alarm_rang(),
                 Message::Reply(id, reply) => self.queue.handle_reply(id, reply, now),
-                Message::Exchange(exchange) => self.exchanges.push(exchange),
+                Message::FinishedRequest(finished) => self.requests.push(finished),
             }
         }
         self.queue.handle_timeout(now);
         self.run(now);
     }
 
-    pub fn poll_report(&mut self) -> (Report, Vec<Exchange>) {
-        (self.queue.poll_report(), std::mem::take(&mut self.exchanges))
+    pub fn poll_report(&mut self) -> (Report, Vec<FinishedRequest>) {
+        (self.queue.poll_report(), std::mem::take(&mut self.requests))
     }
 
     fn run(&mut self, now: Time) {

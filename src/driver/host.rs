@@ -15,7 +15,7 @@ use crate::source::{Request, Response};
 /// One finished request, for diagnostics. It holds nothing of the user and no credential.
 #[derive(Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Exchange {
+pub struct FinishedRequest {
     pub method: &'static str,
     pub origin: String,
     pub status: Option<u16>,
@@ -34,7 +34,7 @@ pub trait Host: Sized + MaybeSend + MaybeSync + 'static {
     /// option is wrong.
     fn new(
         options: Self::Options,
-        observe: impl Fn(Exchange) + MaybeSend + MaybeSync + 'static,
+        observe: impl Fn(FinishedRequest) + MaybeSend + MaybeSync + 'static,
     ) -> Result<Self, String>;
 
     /// It has no deadline: the caller cancels it. A `retry` should avoid pooled connections, which

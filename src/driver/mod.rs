@@ -15,7 +15,7 @@ mod tasks;
 
 pub use config::Source;
 pub use events::EventDriver;
-pub use host::{Exchange, Host};
+pub use host::{FinishedRequest, Host};
 pub use inbox::Waker;
 pub use lock::lock;
 pub use manager::ManagerDriver;

@@ -13,7 +13,7 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use self::redis::{RedisCache, RedisOptions};
-use crate::driver::{Exchange, Host, SharedCacheEvent, Source};
+use crate::driver::{FinishedRequest, Host, SharedCacheEvent, Source};
 use crate::model::{Failure, Millis, Time};
 use crate::source::{Request, Response};
 use http::{Http, Network};
@@ -37,7 +37,7 @@ impl Host for Native {
 
     fn new(
         Options { network, redis }: Options,
-        observe: impl Fn(Exchange) + Send + Sync + 'static,
+        observe: impl Fn(FinishedRequest) + Send + Sync + 'static,
     ) -> Result<Self, String> {
         Ok(Self { http: Http::new(network, observe)?, redis })
     }

@@ -140,7 +140,7 @@ pub fn close(id: u32) {
 
 /// The tokens whose wakers were called since the last call.
 #[napi(catch_unwind)]
-pub fn take_rung(port: u32) -> Result<Vec<u32>> {
+pub fn take_woken(port: u32) -> Result<Vec<u32>> {
     Ok(std::mem::take(&mut lock(&Port::get(port)?.channel).woken))
 }
 

@@ -6,7 +6,7 @@ use napi::Result;
 use serde::Serialize;
 
 use super::to_json;
-use crate::driver::Exchange;
+use crate::driver::FinishedRequest;
 use crate::manager::{ErrorNotice, Report, ResultRef, Settlement, View};
 use crate::model::{FlagResult, Key, Ticket};
 use crate::rules::{Finding, Problem};
@@ -36,7 +36,7 @@ struct ReportJson {
     warnings: Vec<Problem>,
     findings: Vec<Finding>,
     objects: Option<Vec<(Key, ResultRef)>>,
-    exchanges: Vec<Exchange>,
+    requests: Vec<FinishedRequest>,
     changed: bool,
     background: bool,
 }
@@ -55,9 +55,9 @@ impl Encoder {
 
     pub fn report(
         &mut self,
-        (report, exchanges): (Report, Vec<Exchange>),
+        (report, requests): (Report, Vec<FinishedRequest>),
     ) -> Result<Option<String>> {
-        if report.is_empty() && exchanges.is_empty() {
+        if report.is_empty() && requests.is_empty() {
             return Ok(None);
         }
         let settle = |(ticket, settlement)| match settlement {
@@ -73,7 +73,7 @@ impl Encoder {
             warnings: report.warnings,
             findings: report.findings,
             objects: report.objects,
-            exchanges,
+            requests,
             changed: report.changed,
             background: report.background,
         };

@@ -1,7 +1,7 @@
 // The public event client. Middleware runs here; the queue and delivery are native.
 import type * as Public from 'halyard-flags';
 import { within } from '../deadline';
-import { shielded } from '../errors';
+import { ignoreErrors } from '../errors';
 import { Log } from './log';
 import { checkOptions, middleware, nativeConfig, type Options } from './options';
 import { enrich, eventJson, identityJson } from './payload';
@@ -168,7 +168,7 @@ export class Databuddy implements Public.Databuddy {
     const delivered = (): Promise<void> => this.#open.flush(LINGER).then(() => {});
     if (!(prepared instanceof Promise)) {
       const response = Promise.resolve(offer(prepared));
-      if (waitUntil) shielded(() => waitUntil(delivered()));
+      if (waitUntil) ignoreErrors(() => waitUntil(delivered()));
       return response;
     }
     const offered = prepared.then((ready) => {
@@ -176,7 +176,7 @@ export class Databuddy implements Public.Databuddy {
       return { response: offer(ready), isStuck: [ready].flat().includes(STUCK as never) };
     });
     this.#preparing.add(offered);
-    if (waitUntil) shielded(() => waitUntil(offered.then(delivered)));
+    if (waitUntil) ignoreErrors(() => waitUntil(offered.then(delivered)));
     return offered.then(({ response }) => response);
   }
 

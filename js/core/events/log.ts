@@ -1,19 +1,19 @@
-import { shielded } from '../errors';
-import type { Exchange } from '../native';
+import { ignoreErrors } from '../errors';
+import type { FinishedRequest } from '../native';
 import { Observer, warnOnce } from '../observer';
 import type { Options } from './options';
-import type { Problem, Witness } from './queue';
+import type { Problem, QueueObserver } from './queue';
 
 /** Says what became of events. With no logger a loss still reaches the console. */
-export class Log implements Witness {
+export class Log implements QueueObserver {
   readonly #observer: Observer;
 
   constructor(options: Options) {
     this.#observer = new Observer(options);
   }
 
-  request(exchange: Exchange): void {
-    this.#observer.request(exchange);
+  request(finished: FinishedRequest): void {
+    this.#observer.request(finished);
   }
 
   delayed({ error, ...details }: Problem): void {
@@ -31,6 +31,8 @@ export class Log implements Witness {
 
   #tell(code: string, message: string, data: Record<string, unknown>): void {
     if (this.#observer.log('error', message, data)) return;
-    shielded(() => warnOnce(`events ${code}`, `${code}: ${message}. Give a logger to see each.`));
+    ignoreErrors(() =>
+      warnOnce(`events ${code}`, `${code}: ${message}. Give a logger to see each.`),
+    );
   }
 }

@@ -1,5 +1,5 @@
 // One native event queue: its handle and the promises that wait for it.
-import { construct, type Exchange, native, panicMessage } from '../native';
+import { construct, type FinishedRequest, native, panicMessage } from '../native';
 import { type Listener, listen, nextToken, port, setAwaited } from '../port';
 import { setUnfinished, type Unfinished } from './exit';
 
@@ -24,8 +24,8 @@ interface Report {
   pending: number;
 }
 
-export interface Witness {
-  request(exchange: Exchange): void;
+export interface QueueObserver {
+  request(finished: FinishedRequest): void;
   delayed(problem: Problem): void;
   lost(count: number, problem: Problem): void;
 }
@@ -37,17 +37,17 @@ export class Queue implements Listener, Unfinished {
   closed: Problem | undefined;
   readonly #handle: number;
   readonly #timeout: number;
-  readonly #witness: Witness;
+  readonly #observer: QueueObserver;
   readonly #stop: () => void;
   readonly #waiters = new Map<number, (outcome: Outcome) => void>();
   /** As of the last report, plus what was accepted since. */
   #pending = 0;
 
-  constructor(config: string, timeout: number, witness: Witness) {
+  constructor(config: string, timeout: number, observer: QueueObserver) {
     const token = nextToken();
     this.#handle = construct(() => native.createQueue(port(), token, config));
     this.#timeout = timeout;
-    this.#witness = witness;
+    this.#observer = observer;
     this.#stop = listen(token, this, 'closeQueue', this.#handle);
   }
 
@@ -93,7 +93,7 @@ export class Queue implements Listener, Unfinished {
     const pending = this.#pending;
     this.#setPending(0);
     for (const ticket of this.#waiters.keys()) this.#settle(ticket, { processed: 0, problem });
-    if (pending > 0) this.#witness.lost(pending, problem);
+    if (pending > 0) this.#observer.lost(pending, problem);
   }
 
   /** Gives `undefined` if the queue is closed, as it is after a panic. */
@@ -108,14 +108,14 @@ export class Queue implements Listener, Unfinished {
   }
 
   #receive(command: string): void {
-    const answer = this.command<[Report, Exchange[]]>(command);
+    const answer = this.command<[Report, FinishedRequest[]]>(command);
     if (answer === undefined) return;
-    const [{ settled, lost, delayed, pending }, exchanges] = answer;
+    const [{ settled, lost, delayed, pending }, requests] = answer;
     this.#setPending(pending);
     for (const [ticket, outcome] of settled) this.#settle(ticket, outcome);
-    for (const exchange of exchanges) this.#witness.request(exchange);
-    for (const problem of delayed) this.#witness.delayed(problem);
-    for (const [count, problem] of lost) this.#witness.lost(count, problem);
+    for (const finished of requests) this.#observer.request(finished);
+    for (const problem of delayed) this.#observer.delayed(problem);
+    for (const [count, problem] of lost) this.#observer.lost(count, problem);
   }
 
   #setPending(pending: number): void {

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use super::loader::LoadState;
-use crate::driver::host::{Exchange, Host};
+use crate::driver::host::{FinishedRequest, Host};
 use crate::driver::shared_cache::{SharedCache, SharedCacheEvent};
 use crate::manager::{Loaded, Reply, SharedFlags};
 use crate::model::{Failure, Millis, WorkId};
@@ -31,5 +31,5 @@ pub enum Message<H: Host> {
     BackgroundTaskEnded(WorkId),
     Warning(Failure),
     SharedCache(SharedCacheEvent),
-    Exchange(Exchange),
+    FinishedRequest(FinishedRequest),
 }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use fnv::FnvHashMap;
 
 use super::config::{Config, Source};
-use super::host::{Exchange, Host};
+use super::host::{FinishedRequest, Host};
 use super::inbox::Waker;
 use super::maybe_send::MaybeSend;
 use super::tasks::Tasks;
@@ -29,7 +29,7 @@ use message::{Message, Permit};
 pub struct ManagerDriver<H: Host> {
     manager: Manager,
     /// Finished requests that the front has not heard of.
-    exchanges: Vec<Exchange>,
+    requests: Vec<FinishedRequest>,
     host: Arc<H>,
     evaluator: Option<Arc<dyn Evaluator>>,
     loader: Option<Arc<Loader<H>>>,
@@ -49,7 +49,7 @@ impl<H: Host> ManagerDriver<H> {
         let environment = &settings.environment;
         let tasks = Tasks::new(waker);
         let inbox = tasks.inbox().clone();
-        let host = Arc::new(H::new(host, move |done| inbox.post(Message::Exchange(done)))?);
+        let host = Arc::new(H::new(host, move |done| inbox.post(Message::FinishedRequest(done)))?);
         let shared_cache = source.makes_requests().then(|| {
             let inbox = tasks.inbox().clone();
             let tell = move |event| inbox.post(Message::SharedCache(event));
@@ -73,7 +73,7 @@ impl<H: Host> ManagerDriver<H> {
         let backup = backup_file.map(|path| Backup::new(path, client_id));
         let mut driver = Self {
             manager: Manager::new(capabilities, settings, user, H::random()),
-            exchanges: Vec::new(),
+            requests: Vec::new(),
             evaluator,
             loader: origin.map(|origin| Loader::new(host.clone(), origin, options, backup).into()),
             host,
@@ -128,8 +128,8 @@ impl<H: Host> ManagerDriver<H> {
         self.run(now);
     }
 
-    pub fn poll_report(&mut self) -> (Report, Vec<Exchange>) {
-        (self.manager.poll_report(), std::mem::take(&mut self.exchanges))
+    pub fn poll_report(&mut self) -> (Report, Vec<FinishedRequest>) {
+        (self.manager.poll_report(), std::mem::take(&mut self.requests))
     }
 
     fn handle(&mut self, message: Message<H>, now: Time) {
@@ -153,7 +153,7 @@ impl<H: Host> ManagerDriver<H> {
             Message::BackgroundTaskEnded(id) => self.manager.end_background_task(id),
             Message::Warning(failure) => self.manager.report_failure(failure),
             Message::SharedCache(event) => self.handle_shared_cache_event(event),
-            Message::Exchange(exchange) => self.exchanges.push(exchange),
+            Message::FinishedRequest(finished) => self.requests.push(finished),
         }
     }
 

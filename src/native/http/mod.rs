@@ -16,7 +16,7 @@ use url::Url;
 pub use tls::Trust;
 
 use super::clock;
-use crate::driver::Exchange;
+use crate::driver::FinishedRequest;
 use crate::model::{Code, DOCUMENT_TOO_LARGE, Failure, MAX_DOCUMENT_BYTES};
 use crate::source::{Request, Response};
 use failure::network_failure;
@@ -35,7 +35,7 @@ pub struct Network {
 pub struct Http {
     network: Network,
     headers: HeaderMap,
-    observe: Box<dyn Fn(Exchange) + Send + Sync>,
+    observe: Box<dyn Fn(FinishedRequest) + Send + Sync>,
 }
 
 /// Reports a request when it ends, even by being cancelled.
@@ -48,7 +48,7 @@ struct Timing<'a> {
 
 impl Drop for Timing<'_> {
     fn drop(&mut self) {
-        (self.http.observe)(Exchange {
+        (self.http.observe)(FinishedRequest {
             method: if self.request.body.is_some() { "POST" } else { "GET" },
             origin: self.request.url.origin().ascii_serialization(),
             status: self.status,
@@ -61,7 +61,7 @@ impl Http {
     /// The error says which option is wrong.
     pub fn new(
         network: Network,
-        observe: impl Fn(Exchange) + Send + Sync + 'static,
+        observe: impl Fn(FinishedRequest) + Send + Sync + 'static,
     ) -> Result<Self, String> {
         network.trust.check()?;
         let mut headers = HeaderMap::new();

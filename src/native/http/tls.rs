@@ -52,7 +52,7 @@ pub(super) fn config(trust: Option<&Arc<Trust>>) -> Result<ClientConfig, Failure
             roots.add_parsable_certificates(certificates(pem));
         }
     }
-    #[allow(deprecated, reason = "it lacks post-quantum key exchange, but keeps the binary small")]
+    #[allow(deprecated, reason = "it lacks post-quantum key finished, but keeps the binary small")]
     let provider = rustls::crypto::ring::default_provider();
     let builder = ClientConfig::builder_with_provider(provider.into())
         .with_safe_default_protocol_versions()

@@ -3,24 +3,24 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { FlagsFailure } from 'halyard-flags';
 import { type Answer, DESTROYED, DISABLED, PENDING } from './answer';
 import { capture, type EncodedUser, encode } from './encode';
-import { Engine, type Host, type Waiter } from './engine';
-import { shielded } from './errors';
+import { Engine, type EngineOwner, type Waiter } from './engine';
+import { ignoreErrors } from './errors';
 import type { Report } from './native';
 import { currentScope, Observer } from './observer';
-import { checkOptions, foundation, isActive, type Options, settings } from './options';
+import { checkOptions, fixedOptions, isActive, type Options, settings } from './options';
 import { ofFinding, ofProblem } from './warnings';
 
 const NOBODY = capture({}) as EncodedUser;
 const SETTLED = Promise.resolve();
 
-export class Session implements Host {
+export class Supervisor implements EngineOwner {
   options: Options;
   observer: Observer;
   isDestroyed = false;
   /** The first init has ended. It stays so while another user or source is loaded. */
   isReady = false;
   #engine: Engine;
-  #foundation: string;
+  #fixedOptions: string;
   /** Engines of earlier options, which still answer the reads that they took. */
   #retired: Engine[] = [];
   /** The ticket of the latest init, until it ends. */
@@ -33,8 +33,8 @@ export class Session implements Host {
     this.options = checkOptions(config);
     this.observer = new Observer(this.options);
     this.#changed = changed;
-    this.#foundation = JSON.stringify(foundation(this.options));
-    this.#engine = this.#build(this.options, this.#foundation);
+    this.#fixedOptions = JSON.stringify(fixedOptions(this.options));
+    this.#engine = this.#build(this.options, this.#fixedOptions);
     this.#start();
   }
 
@@ -80,13 +80,13 @@ export class Session implements Host {
   /** `refresh` reloads the default user's flags even if nothing that they depend on changed. */
   update(config: unknown, refresh: boolean): void {
     const options = checkOptions(config, this.options);
-    const base = JSON.stringify(foundation(options));
+    const base = JSON.stringify(fixedOptions(options));
     if (this.isDestroyed) return;
     const [old, oldEngine, oldUser] = [this.options, this.engine, this.user.bytes];
-    const isNew = base !== this.#foundation;
+    const isNew = base !== this.#fixedOptions;
     if (isNew) this.#engine = this.#build(options, base, oldEngine);
     this.options = options;
-    this.#foundation = base;
+    this.#fixedOptions = base;
     if (
       old.onError !== options.onError ||
       old.logger !== options.logger ||
@@ -112,30 +112,30 @@ export class Session implements Host {
     for (const engine of [this.#engine, ...this.#retired.splice(0)]) engine.close(DESTROYED);
   }
 
-  hear(report: Report, scopes: (AsyncResource | undefined)[], user: unknown): void {
+  handleReport(report: Report, scopes: (AsyncResource | undefined)[], user: unknown): void {
     if (this.#init !== undefined && !this.#engine.isWaiting(this.#init)) this.#endInit();
     if (report.defined.length > 0 || report.settled.length > 0) this.#crash = undefined;
     if (report.changed) this.#changed();
     if (report.background) this.background();
-    const { exchanges, errors, warnings, findings } = report;
-    if (exchanges.length + errors.length + warnings.length + findings.length === 0) return;
+    const { requests, errors, warnings, findings } = report;
+    if (requests.length + errors.length + warnings.length + findings.length === 0) return;
     const { flagsFile, user: defaultUser } = this.options;
     // Not now: a callback may use the manager, and this may be inside a read or the constructor.
     SETTLED.then(() => {
-      for (const exchange of exchanges) this.observer.request(exchange);
+      for (const finished of requests) this.observer.request(finished);
       errors.forEach(({ failure, kind }, at) => {
         this.observer.failure(failure, kind, scopes[at]);
       });
       for (const problem of warnings) this.observer.warn(ofProblem(problem, flagsFile));
       for (const finding of findings) {
-        shielded(() => this.observer.warn(ofFinding(finding, user ?? defaultUser)));
+        ignoreErrors(() => this.observer.warn(ofFinding(finding, user ?? defaultUser)));
       }
     });
   }
 
   background(): void {
     const { waitUntil } = this.options;
-    if (waitUntil) shielded(() => waitUntil(this.#wait(this.#engine.command('flush'))));
+    if (waitUntil) ignoreErrors(() => waitUntil(this.#wait(this.#engine.command('flush'))));
   }
 
   crashed({ result }: Answer): void {
@@ -157,8 +157,8 @@ export class Session implements Host {
     const now = performance.now();
     if (this.isDestroyed || now - this.#recoveredAt < 1000) return;
     this.#recoveredAt = now;
-    shielded(() => {
-      this.#engine = this.#build(this.options, this.#foundation);
+    ignoreErrors(() => {
+      this.#engine = this.#build(this.options, this.#fixedOptions);
       this.#start();
     });
   }
