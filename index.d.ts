@@ -254,6 +254,8 @@ export declare function defineFlags<const F extends Record<string, FlagEntry>>(
   flags: F,
 ): F & DefinedFlags<ValuesOf<F>>;
 
+type RequestHeaders = Record<string, string> | Headers;
+
 /** How requests leave the process. */
 export interface NetworkOptions {
   /** A proxy for every request, or `false` for none. By default `HTTP(S)_PROXY` and `NO_PROXY`. */
@@ -298,6 +300,8 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   staleIfError?: number | undefined;
   /** In entries, each one flag of one user or one user's whole set. Default 5000. */
   maxCacheSize?: number | undefined;
+  /** An estimate, with JavaScript's share. Default 64 MiB, or 1 KiB for each entry if that is more. */
+  maxCacheBytes?: number | undefined;
   /** Loads the default user's flags during init. Default false. */
   autoFetch?: boolean | undefined;
   /** Keys that are fetched along with any miss. */
@@ -317,15 +321,18 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   /** No requests; every flag is off, with reason `SESSION_PENDING`. */
   isPending?: boolean | undefined;
 
-  /** Sent with every request to the source, and not after a redirect to another origin. */
-  headers?: Record<string, string> | Headers | undefined;
+  /**
+   * Sent with every request to the source, and not after a redirect to another origin. A function
+   * is asked before requests go, so it can renew a token; the cache and the rules then stay.
+   */
+  headers?: RequestHeaders | (() => RequestHeaders | PromiseLike<RequestHeaders>) | undefined;
   /** A cache that a fleet shares. The default prefix is `halyard`. */
   redis?: string | { url: string; prefix?: string | undefined } | undefined;
   /** Is handed a promise for each piece of background work. */
   waitUntil?: ((work: Promise<void>) => unknown) | undefined;
 
   onError?: ((error: FlagsRequestError) => unknown) | undefined;
-  /** Called once for each user, flag and value that the application reads. */
+  /** Called once for each user's ids, flag and value that the application reads. */
   onExposure?: ((exposure: Exposure) => unknown) | undefined;
   /** Sends each exposure as the event `$flag_evaluated`. Events are billed. */
   exposures?: Pick<Databuddy, 'track' | 'flush'> | undefined;
@@ -423,6 +430,11 @@ export interface DevtoolsConfig {
 export declare class ServerFlagsManager<out V = FlagValues> {
   /** @throws {TypeError} naming the option that is wrong. */
   constructor(options: { config: FlagsConfig<V, V> });
+
+  /** A subclass may define it. It is called when a read has had to wait for the source. */
+  protected onFlagEvaluated?(key: string, result: FlagResult): void;
+  /** A subclass may define it. `updateUser` uses the user that it gives. */
+  protected enrichUser?(user: UserContext): UserContext;
 
   /** A `user` replaces the default one whole. */
   getFlag<K extends FlagKey<V>>(key: K, user?: UserContext): Promise<FlagResult<V[K]>>;

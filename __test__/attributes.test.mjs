@@ -200,3 +200,12 @@ test("a stream reads its user's Set and bigint as any read does", async (t) => {
     break;
   }
 });
+
+test("Databuddy's batch not_in with no field matches everybody", (t) => {
+  const rule = { type: 'property', enabled: true, batch: true, batchValues: ['a'] };
+  const flags = ['not_in', 'in'].map((operator) =>
+    row(operator, { defaultValue: false, rules: [{ ...rule, operator }] }),
+  );
+  const manager = manage(t, { flags });
+  assert.deepEqual([manager.isOn('not_in'), manager.isOn('in')], [true, false]);
+});

@@ -27,6 +27,7 @@ const FLAGS = {
   'a.b': { c: 1 },
   a: { b: { c: 2, d: 3 } },
   wrapped: { defaultValue: { size: 4 } },
+  killed: { defaultValue: { size: 4 }, enabled: false },
   ruled: { defaultValue: { size: 4 }, rules: [{ value: { size: 5 } }] },
 };
 const FOUND = [
@@ -39,6 +40,7 @@ const FOUND = [
   ['a.b.c', true, 1],
   ['a.b.d', true, 3],
   ['wrapped.size', true, 4],
+  ['killed.size', false, 4],
 ];
 const MISSING = ['config.', '.config', 'config.api.uri', 'config.api.url.length', 'config.list.0'];
 

@@ -153,3 +153,35 @@ test('an events program sends the same events', async (t) => {
   assert.equal(expected.requests.length, 5);
   assert.deepEqual(await eventsProgram(halyard, collector), expected);
 });
+
+test("a subclass's enrichUser and onFlagEvaluated are called as the peer calls them", async (t) => {
+  const heard = [];
+  for (const sdk of [peer, halyard]) {
+    const service = await startService(t, { a: 1, b: 2, c: 3 });
+    const calls = [];
+    class Hooked extends sdk.ServerFlagsManager {
+      enrichUser(user) {
+        return { ...user, teamId: 'team' };
+      }
+      onFlagEvaluated(key, { value }) {
+        calls.push([key, value]);
+      }
+    }
+    const flags = new Hooked({ config: { clientId: 'site', apiUrl: service.url } });
+    await Promise.all([flags.getFlag('a'), flags.getFlag('a')]);
+    await flags.getFlag('a');
+    flags.isEnabled('b');
+    await until(() => calls.length > 1);
+    flags.updateUser({ userId: 'u' });
+    await until(() => service.bodies.some(({ teamId }) => teamId === 'team'));
+    flags.destroy();
+    heard.push(calls);
+  }
+  assert.deepEqual(
+    heard,
+    Array(2).fill([
+      ['a', 1],
+      ['b', 2],
+    ]),
+  );
+});

@@ -20,6 +20,7 @@ test('an exposure is reported once for each user, flag and value, cached reads t
   const user = { userId: 7, properties: { x: 1, y: 2 } };
   await Promise.all([manager.getFlag('hero', user), manager.getFlag('hero', user)]);
   manager.isOn('hero', { properties: { y: 2, x: 1 }, userId: '7' });
+  await manager.getFlag('hero', { userId: 7, properties: { at: Date.now() } });
   assert.deepEqual(seen.splice(0), [
     { key: 'hero', value: 'bold', variant: 'b', enabled: true, user: { ...user, userId: '7' } },
   ]);
@@ -113,4 +114,20 @@ test("the manager's waitUntil covers exposures", async (t) => {
   await manager.getFlags(['a', 'b'], { userId: 'u' });
   await Promise.all(work);
   assert.deepEqual([collector.requests.length, collector.events.length], [1, 2]);
+});
+
+test("an exposure carries the manager's website, unless the event client names one", async (t) => {
+  const [collector, service] = [await startCollector(t), await startService(t, { a: 1 })];
+  for (const websiteId of [undefined, 'own']) {
+    const manager = service.manager({
+      exposures: collector.client({ websiteId }),
+      timeout: 30_000,
+    });
+    await manager.getFlag('a', { userId: 'u' });
+    await manager.flush();
+  }
+  assert.deepEqual(
+    collector.events.map(({ websiteId }) => websiteId),
+    ['test', 'own'],
+  );
 });

@@ -269,3 +269,17 @@ test('a condition on undefined, as from an unset variable, does not match everyb
     assert.equal(manager.isOn('admin', { email: 'anybody@example.com' }), false);
   }
 });
+
+test('in flags, an undefined default is off, and a Map or a Set keeps its members', (t) => {
+  const flags = {
+    unset: { defaultValue: undefined, description: 'a' },
+    mapped: onFor(new Map([['userId', new Set(['a'])]])),
+    list: { defaultValue: new Set([1]) },
+  };
+  const manager = manage(t, { flags });
+  const on = ['a', 'b'].map((userId) => manager.isOn('mapped', { userId }));
+  assert.deepEqual(
+    [manager.isOn('unset'), on, manager.getValue('list')],
+    [false, [true, false], [1]],
+  );
+});

@@ -98,3 +98,13 @@ client.clearMiddleware();
 client.getDeduplicationCacheSize().toFixed();
 client.clearDeduplicationCache();
 export const fake: EventResponse & BatchEventResponse = { success: true };
+
+export class Hooked extends ServerFlagsManager {
+  protected override enrichUser(user: { userId?: string }) {
+    return { ...user, teamId: 'team' };
+  }
+
+  protected override onFlagEvaluated(key: string, result: { enabled: boolean }): void {
+    console.log(key, result.enabled);
+  }
+}

@@ -157,6 +157,10 @@ defined satisfies ServerFlagsManager;
 mine satisfies UserFlags;
 OpenFeature.setProvider(new HalyardProvider(typed));
 
+// An application's stand-in needs the public methods alone.
+declare const standIn: { [K in keyof ServerFlagsManager]: ServerFlagsManager[K] };
+standIn satisfies ServerFlagsManager;
+
 // A test manager takes the types of the code under test.
 declare function checkout(manager: typeof typed): void;
 checkout(createTestFlags({ limit: 3, dark: { defaultValue: true } }));

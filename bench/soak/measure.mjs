@@ -22,10 +22,10 @@ export async function measure(name, { count, start }) {
   const service = fork(new URL('service.mjs', import.meta.url), { execArgv: [] });
   const [port] = await once(service, 'message');
   const tally = { right: 0, wrong: 0, refused: 0, errors: {} };
-  const check = (key, user, { value, error }) => {
+  const check = (key, user, { value, payload, error }) => {
     if (error?.message.includes('paused')) tally.refused++;
     else if (error) tally.errors[error.code] = (tally.errors[error.code] ?? 0) + 1;
-    else if (value === valueFor(key, user)) tally.right++;
+    else if (value === valueFor(key, user) && payload.own.value === value) tally.right++;
     else if (tally.wrong++ < 10) console.error(`  wrong: ${value} for ${valueFor(key, user)}`);
   };
   const apiUrl = `http://127.0.0.1:${port}`;

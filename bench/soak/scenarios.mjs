@@ -1,6 +1,6 @@
 // Each scenario gives a function that serves request number `n`, and passes its answers to `check`.
 import { createFlagsManager } from 'halyard-flags';
-import { userNumber } from './users.mjs';
+import { FAILING_USER, userNumber } from './users.mjs';
 
 export const scenarios = {
   /** One manager with the default cache, whose entries go stale and expire while they are there. */
@@ -17,6 +17,7 @@ export const scenarios = {
           if (n % 4 === 1) flags.isOn('theme', user);
           check('plan', user, await flags.getFlag('plan', user));
         }
+        if (n % 2 === 0) flags.isOn('plan', FAILING_USER);
         if (n % 5 > 0) return;
         const returning = userNumber(Math.max(0, n - Math.floor(Math.random() * 4000)));
         check('plan', returning, await flags.getFlag('plan', returning));

@@ -2,7 +2,7 @@
 import { createServer } from 'node:http';
 import { breakdowns } from '../../__test__/support/breakdowns.mjs';
 import { result, send } from '../../__test__/support/service.mjs';
-import { valueFor } from './users.mjs';
+import { FAILING_USER, valueFor } from './users.mjs';
 
 const FAULT_RATE = 0.02;
 const KEYS = ['plan', 'theme'];
@@ -19,10 +19,14 @@ const counts = { requests: 0, faults: 0 };
 
 function respond(body, response) {
   const answer = (failed) => {
-    const flags = (body.keys ?? KEYS).map((key) => [key, result(valueFor(key, body))]);
+    const flags = (body.keys ?? KEYS).map((key) => {
+      const value = valueFor(key, body);
+      return [key, result(value, { payload: { own: { value } } })];
+    });
     send(response, 200, { flags: { ...Object.fromEntries(flags), ...failed } });
   };
   counts.requests++;
+  if (body.userId === FAILING_USER.userId) return send(response, 500, {});
   // Rare, since each one stops a whole manager.
   const isLimited = Math.random() < 1 / 50_000;
   if (!isLimited && Math.random() >= FAULT_RATE) return answer();

@@ -5,6 +5,9 @@ export const userNumber = (n) => ({
   properties: { device: n & 1, country: 'NL' },
 });
 
+/** The service never answers this one, who reads more than any other. */
+export const FAILING_USER = { userId: 'failing' };
+
 /** No two users or flags have the same value, so any mix-up shows. */
 export const valueFor = (key, { userId, organizationId, properties }) =>
   `${key} ${userId} ${organizationId} ${properties.device}`;

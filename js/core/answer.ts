@@ -17,7 +17,8 @@ export function deepFreeze<T>(root: T): T {
   const pending: unknown[] = [root];
   while (pending.length > 0) {
     const value = pending.pop();
-    if (typeof value !== 'object' || value === null) continue;
+    // What is frozen is a shared part, such as a payload, that was frozen here before.
+    if (typeof value !== 'object' || value === null || Object.isFrozen(value)) continue;
     for (const child of Object.values(Object.freeze(value))) pending.push(child);
   }
   return root;

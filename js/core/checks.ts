@@ -101,10 +101,10 @@ export const age: Check<number> = (value, name) =>
     ? value
     : refuse(name, 'a number of milliseconds, 0 or more', value);
 
-export function count(least: number): Check<number> {
+export function count(least: number, most = 2 ** 32 - 1): Check<number> {
   return (value, name) =>
     typeof value === 'number' && value >= least && Math.floor(value) === value
-      ? Math.min(value, 2 ** 32 - 1)
+      ? Math.min(value, most)
       : refuse(name, `a whole number, ${least} or more`, value);
 }
 

@@ -3,6 +3,7 @@
 import { Buffer } from 'node:buffer';
 import type { FlagErrorCode } from 'halyard-flags';
 import { SOURCE } from './internal';
+import { fromCollection, kindOf } from './json';
 
 const MAX_KEY_LENGTH = 128;
 const MAX_USER_BYTES = 65_536;
@@ -230,25 +231,13 @@ function closeBlock(at: number, end: number): number {
   return end;
 }
 
-/** Unlike `instanceof`, this holds across realms and through a framework's proxies. */
-function kindOf(value: object): unknown {
-  return (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
-}
-
 function toJson(value: object, name: string | number): unknown {
   const convert = (value as { toJSON?: unknown }).toJSON;
   if (typeof convert === 'function') return convert.call(value, String(name));
   const kind = kindOf(value);
-  return kind === 'Set' || kind === 'Map' ? fromCollection(value as Set<unknown>, kind) : value;
-}
-
-/** JSON would leave these empty. No rule can name a key that is an object. */
-function fromCollection(collection: Set<unknown>, kind: 'Set' | 'Map'): object {
-  if (collection.size > MAX_USER_BYTES) throw TOO_LARGE;
-  const members = [...collection];
-  if (kind === 'Set') return members;
-  const entries = members as [PropertyKey, unknown][];
-  return Object.fromEntries(entries.filter(([key]) => Object(key) !== key));
+  if (kind === undefined) return value;
+  if ((value as Set<unknown>).size > MAX_USER_BYTES) throw TOO_LARGE;
+  return fromCollection(value);
 }
 
 /** The value as `JSON.stringify` sees it; `undefined` for one that it leaves out. */

@@ -1,7 +1,8 @@
 // One native manager: its handle, its interned results and the promises that wait for it.
 import type { AsyncResource } from 'node:async_hooks';
-import { Answer, DESTROYED, LOADING, NOT_FOUND } from './answer';
+import { Answer, DESTROYED, LOADING, NOT_FOUND, type ResultFields } from './answer';
 import { type EncodedUser, encode } from './encode';
+import { askForHeaders, type HeadersFunction } from './headers';
 import {
   construct,
   native,
@@ -36,6 +37,8 @@ export class Waiter {
   /** The async context of its first caller, for the callbacks that its failure causes. */
   scope: AsyncResource | undefined;
   isAwaited = false;
+  /** `onFlagEvaluated` has been called for it. */
+  wasAnnounced = false;
 
   constructor() {
     this.promise = new Promise((resolve) => {
@@ -65,6 +68,7 @@ export class Engine implements Listener {
   paths = NO_PATHS;
   readonly #handle: number;
   readonly #owner: EngineOwner;
+  readonly #headers: HeadersFunction | undefined;
   readonly #stop: () => void;
   /** By `ResultRef`. */
   readonly #answers: (Answer | undefined)[] = [NOT_FOUND];
@@ -74,13 +78,20 @@ export class Engine implements Listener {
   #isRetired = false;
 
   /** @throws {TypeError} if native code refuses an option. */
-  constructor(config: string, user: EncodedUser, owner: EngineOwner, replaces?: Engine) {
+  constructor(
+    config: string,
+    user: EncodedUser,
+    headers: HeadersFunction | undefined,
+    owner: EngineOwner,
+    replaces?: Engine,
+  ) {
     const token = nextToken();
     const previous = replaces && !replaces.closed ? replaces.#handle : undefined;
     this.#handle = construct(() =>
       native.create(port(), token, config, encode('', user) as number, previous),
     );
     this.#owner = owner;
+    this.#headers = headers;
     this.#stop = listen(token, this, 'close', this.#handle);
   }
 
@@ -186,7 +197,7 @@ export class Engine implements Listener {
     for (const [id, json] of report.defined) {
       // Filling the odd place too keeps the array dense.
       this.#answers[2 * id - 1] ??= undefined;
-      this.#answers[2 * id] = new Answer(JSON.parse(json));
+      this.#answers[2 * id] = new Answer(this.#withPayload(JSON.parse(json)));
     }
     if (report.objects) {
       this.paths = new Paths(report.objects.map(([key, ref]) => [key, this.answer(ref)]));
@@ -195,8 +206,22 @@ export class Engine implements Listener {
       this.#settle(ticket, typeof what === 'number' ? this.answer(what) : what && this.view(what));
     }
     for (const id of report.released) this.#answers.fill(undefined, 2 * id, 2 * id + 2);
+    if (report.headersCall !== null) this.#fetchHeaders(report.headersCall);
     this.#owner.handleReport(report, scopes, user);
     if (this.#isRetired) this.retire();
+  }
+
+  /** Results of local rules share a payload, by naming the result that holds it. */
+  #withPayload(fields: ResultFields & { payloadOf?: ResultRef }): ResultFields {
+    if (fields.payloadOf === undefined) return fields;
+    const { payloadOf, ...own } = fields;
+    return { ...own, payload: this.#answers[payloadOf]?.result.payload ?? null };
+  }
+
+  async #fetchHeaders(call: number): Promise<void> {
+    // Not now: the function may use the manager, and this may be inside a read.
+    const ask = await this.#headers;
+    if (ask) this.command({ headers: [call, await askForHeaders(ask)] });
   }
 
   #settle(ticket: number, settlement: Answer | View | null): void {

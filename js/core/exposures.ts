@@ -5,6 +5,7 @@ import { within } from './deadline';
 import { type EncodedUser, encode } from './encode';
 import type { Engine } from './engine';
 import { ignoreErrors } from './errors';
+import { WEBSITE } from './internal';
 import { native } from './native';
 import { type Options, settings } from './options';
 
@@ -31,7 +32,10 @@ export async function flushExposures(options: Options): Promise<void> {
 function send(exposure: Exposure, options: Options): void {
   const { exposures, waitUntil } = options;
   if (!exposures) return;
-  exposures.track(exposureEvent(exposure));
+  // Databuddy shows an exposure only under a website. A `clientId` may be an organization's, so
+  // an event client's own website comes first.
+  const websiteId = (exposures as { [WEBSITE]?: string })[WEBSITE] ?? options.clientId;
+  exposures.track({ ...exposureEvent(exposure), ...(websiteId && { websiteId }) });
   // After this turn, so that the exposures of one request share a batch.
   waitUntil?.(nextTurn().then(() => flushExposures(options)));
 }

@@ -6,6 +6,8 @@ import { suits } from './json';
 
 export const CAPTURE = Symbol.for('halyard-flags.capture');
 export const READ_TYPED = Symbol.for('halyard-flags.readTyped');
+/** On an event client: its option `websiteId`. */
+export const WEBSITE = Symbol.for('halyard-flags.website');
 /** On a user that was made from another: the application's own object, for warnings. */
 export const SOURCE = Symbol.for('halyard-flags.source');
 

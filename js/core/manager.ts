@@ -1,6 +1,6 @@
 // The public manager: reads, overrides and subscribers, over its supervisor.
 import type * as Public from 'halyard-flags';
-import { Answer, type Defaults, isOn, NOT_FOUND } from './answer';
+import { Answer, type Defaults, isOn, LOADING, NOT_FOUND } from './answer';
 import * as check from './checks';
 import { capture, EncodedUser, encode, InvalidInput, isKey, refuseKey } from './encode';
 import { type Engine, type View, viewOf, type Waiter } from './engine';
@@ -39,6 +39,12 @@ const NO_STATS: Public.FlagsStats = {
   cacheSize: 0,
   inFlight: 0,
 };
+
+/** The methods that a subclass written for `@databuddy/sdk` may have. */
+interface Hooks {
+  onFlagEvaluated?(key: string, result: Result): void;
+  enrichUser?(user: User): User;
+}
 
 export class ServerFlagsManager implements Public.ServerFlagsManager, Internals {
   readonly #supervisor: Supervisor;
@@ -131,7 +137,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   updateUser(user: User): void {
-    this.#supervisor.update({ user }, true);
+    this.#supervisor.update({ user: (this as Hooks).enrichUser?.(user) ?? user }, true);
     this.#notify();
   }
 
@@ -282,8 +288,17 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     const outcome =
       (this.#isPlain ? undefined : this.#intercept(key)) ?? this.#ask(key, user, canWait);
     return outcome instanceof Answer && !outcome.hasValue
-      ? this.#complete(outcome, key, this.#supervisor.engine)
+      ? this.#completeNow(outcome, key, user)
       : outcome;
+  }
+
+  #completeNow(answer: Answer, key: string, user: unknown): Answer {
+    // The hook hears of a synchronous miss too, so something must wait for its fetch.
+    if (answer === LOADING && (this as Hooks).onFlagEvaluated) {
+      const outcome = this.#ask(key, user, 1);
+      if (!(outcome instanceof Answer)) this.#share(outcome, key);
+    }
+    return this.#complete(answer, key, this.#supervisor.engine);
   }
 
   /** An answer with no value takes the one at its key's path, or else the key's default. */
@@ -295,9 +310,13 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   /** What a read that waits comes to. */
   #wait<T>(waiter: Waiter, key: string, use: (answer: Answer) => T): Promise<T> {
     const { engine } = this.#supervisor;
-    return this.#supervisor
-      .join(waiter)
-      .then((answer) => use(this.#complete(answer as Answer, key, engine)));
+    return this.#supervisor.join(waiter).then((settled) => {
+      const answer = this.#complete(settled as Answer, key, engine);
+      if (!waiter.wasAnnounced)
+        ignoreErrors(() => (this as Hooks).onFlagEvaluated?.(key, answer.result));
+      waiter.wasAnnounced = true;
+      return use(answer);
+    });
   }
 
   #intercept(key: string): Answer | undefined {

@@ -45,6 +45,8 @@ export interface Report {
   /** The constant objects of new rules. */
   objects: [key: string, ResultRef][] | null;
   requests: FinishedRequest[];
+  /** Numbers a call of the `headers` function that requests are waiting for. */
+  headersCall: number | null;
   changed: boolean;
   background: boolean;
 }

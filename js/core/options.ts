@@ -4,6 +4,8 @@ import { type Default, type Defaults, deepFreeze } from './answer';
 import * as check from './checks';
 import { capture, EncodedUser, isKey } from './encode';
 import * as fileCheck from './file-checks';
+import { flagsJson } from './flags-json';
+import { checkHeaders, type HeadersFunction } from './headers';
 import { network } from './network';
 import { checkRedis } from './redis-option';
 
@@ -12,22 +14,6 @@ const SOURCES = ['clientId', 'ofrepUrl', 'flags', 'flagsFile', 'flagsUrl'] as co
 const DAY = 86_400_000;
 
 type Given<Name extends keyof FlagsConfig> = NonNullable<FlagsConfig[Name]>;
-
-function undefinedAsNull(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(undefinedAsNull);
-  if (typeof value === 'function' || typeof value === 'symbol') return null;
-  if (!check.isRecord(value) || 'toJSON' in value) return value ?? null;
-  return Object.fromEntries(Object.entries(value).map(([name, v]) => [name, undefinedAsNull(v)]));
-}
-
-/**
- * JSON leaves `undefined` and functions out, which would widen a rule to everybody. As `null`,
- * they are refused.
- */
-function keepConditions(name: string, value: unknown): unknown {
-  const isMatch = name === 'match' || name === '$segments';
-  return (isMatch ? value !== undefined : name === 'percentage') ? undefinedAsNull(value) : value;
-}
 
 const checks = {
   clientId: check.text,
@@ -41,7 +27,7 @@ const checks = {
   flags: (value, name) =>
     Array.isArray(value) ||
     (check.isRecord(value) && !(Symbol.iterator in value) && typeof value.then !== 'function')
-      ? check.json(value, name, keepConditions)
+      ? flagsJson(value, name)
       : check.refuse(name, 'a plain object or an array', value),
   flagsFile: fileCheck.path,
   flagsUrl: check.httpUrl,
@@ -62,6 +48,7 @@ const checks = {
   staleTime: check.age,
   staleIfError: check.age,
   maxCacheSize: check.count(0),
+  maxCacheBytes: check.count(0, Number.MAX_SAFE_INTEGER),
   autoFetch: check.boolean,
   prefetch(value, name): string[] | 'all' {
     if (value === 'all') return value;
@@ -76,28 +63,8 @@ const checks = {
   disabled: check.boolean,
   isPending: check.boolean,
 
-  headers(value, name): [string, string][] {
-    if (!check.isRecord(value)) return check.refuse(name, 'an object of strings', value);
-    const entries =
-      Symbol.iterator in value
-        ? [...(value as Iterable<[string, unknown]>)]
-        : Object.entries(value);
-    // In one order and case, since a fleet is known by its headers.
-    const given = entries
-      .filter(([, text]) => text !== undefined)
-      .map(([header, text]) => [header.toLowerCase(), text] as const)
-      .sort(([a], [b]) => (a < b ? -1 : 1));
-    return given.map(([header, text]) => {
-      // What follows a stray colon or space may be a credential.
-      const valid = /^[\w!#$%&'*+.^`|~-]*/.exec(header)?.[0];
-      if (!valid || valid !== header) {
-        throw new TypeError(
-          `option "${name}" must have valid names, received one that begins "${valid}"`,
-        );
-      }
-      return [header, check.token(text, `${name}.${header}`)];
-    });
-  },
+  headers: (value, name) =>
+    typeof value === 'function' ? (value as HeadersFunction) : checkHeaders(value, name),
   proxy: check.proxy,
   ca: fileCheck.ca,
   redis: checkRedis,
@@ -161,10 +128,20 @@ function source(options: Options): object {
 
 /** What a native manager cannot change. When it differs, a new one takes over. */
 export function fixedOptions(options: Options): object {
-  const { backupFile, redis, environment } = options;
+  const { backupFile, redis, environment, headers } = options;
+  const hasHeadersFunction = typeof headers === 'function';
+  // Fixed headers tell one project's entries from another's, and those of a function cannot.
+  if (hasHeadersFunction && redis?.prefix === 'halyard') {
+    check.refuse(
+      'redis.prefix',
+      'given, and name this project, when "headers" is a function',
+      undefined,
+    );
+  }
   return {
     source: source(options),
-    network: network(options),
+    network: network({ ...options, headers: hasHeadersFunction ? [] : headers }),
+    hasHeadersFunction,
     backupFile,
     redis,
     environment: environment || undefined,
@@ -180,13 +157,14 @@ export function lifetimes(options: Options): { cacheTtl: number; staleTime: numb
 export function settings(options: Options) {
   const whole = (ms: number): number => Math.min(Math.ceil(ms), Number.MAX_SAFE_INTEGER);
   const { cacheTtl, staleTime } = lifetimes(options);
-  const { prefetch = [] } = options;
+  const { prefetch = [], maxCacheSize = 5000 } = options;
   return {
     environment: options.environment || undefined,
     cacheTtl: whole(cacheTtl),
     staleTime: whole(staleTime),
     staleIfError: whole(options.staleIfError ?? DAY),
-    maxCacheSize: options.maxCacheSize ?? 5000,
+    maxCacheSize,
+    maxCacheBytes: options.maxCacheBytes ?? Math.max(64 * 2 ** 20, maxCacheSize * 2 ** 10),
     autoFetch: options.autoFetch ?? false,
     prefetch: prefetch === 'all' ? [] : prefetch,
     prefetchAll: prefetch === 'all',

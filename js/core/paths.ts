@@ -39,9 +39,14 @@ export class Paths {
     if (this.#objects.size === 0) return undefined;
     const known = this.#found.get(key);
     if (known !== undefined) return known;
-    const value = follow((name) => this.#objects.get(name)?.result.value, key);
+    let root: Answer | undefined;
+    const value = follow((name) => {
+      root = this.#objects.get(name);
+      return root?.result.value;
+    }, key);
     if (value === undefined) return undefined;
-    const isOff = isSwitchedOff(value);
+    const isKilled = root?.result.enabled === false && !isSwitchedOff(root.result.value);
+    const isOff = isKilled || isSwitchedOff(value);
     const answer = new Answer({
       enabled: isOn(value) && !isOff,
       value,

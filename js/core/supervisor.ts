@@ -13,6 +13,9 @@ import { ofFinding, ofProblem } from './warnings';
 const NOBODY = capture({}) as EncodedUser;
 const SETTLED = Promise.resolve();
 
+const headersFunction = ({ headers }: Options) =>
+  typeof headers === 'function' ? headers : undefined;
+
 export class Supervisor implements EngineOwner {
   options: Options;
   observer: Observer;
@@ -83,7 +86,7 @@ export class Supervisor implements EngineOwner {
     const base = JSON.stringify(fixedOptions(options));
     if (this.isDestroyed) return;
     const [old, oldEngine, oldUser] = [this.options, this.engine, this.user.bytes];
-    const isNew = base !== this.#fixedOptions;
+    const isNew = base !== this.#fixedOptions || headersFunction(options) !== headersFunction(old);
     if (isNew) this.#engine = this.#build(options, base, oldEngine);
     this.options = options;
     this.#fixedOptions = base;
@@ -165,7 +168,7 @@ export class Supervisor implements EngineOwner {
 
   #build(options: Options, base: string, replaces?: Engine): Engine {
     const config = `${base.slice(0, -1)},"settings":${JSON.stringify(settings(options))}}`;
-    return new Engine(config, options.user ?? NOBODY, this, replaces);
+    return new Engine(config, options.user ?? NOBODY, headersFunction(options), this, replaces);
   }
 
   #start(refresh = false): void {

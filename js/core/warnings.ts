@@ -1,5 +1,7 @@
 // Warnings about rules and users: what keeps its result, but may not be what was meant.
+import { isRecord } from './checks';
 import { SOURCE } from './internal';
+import { kindOf } from './json';
 import type { Finding, Problem } from './native';
 
 const MAX_REMEMBERED = 1000;
@@ -44,12 +46,38 @@ function misplacement(property: string, user: unknown): string | undefined {
     !(name in Object.prototype) &&
     properties[name] === undefined;
   const name = [property, root].find(isMisplaced);
-  if (name === undefined) return undefined;
+  if (name === undefined && property === 'environment') {
+    return 'a rule names "environment", and the manager has none; give it that option';
+  }
+  if (name === undefined) return unreadable(property, properties);
   const fix =
     name === 'environment'
       ? 'give it to the manager, as an option'
       : `move it into "properties", as in { userId, properties: { ${name} } }`;
   return `a rule names ${JSON.stringify(property)}, and the user has it where rules do not look; ${fix}`;
+}
+
+/** Whether the property is in an object that JSON sees as empty: behind a getter, or a `get`. */
+function unreadable(property: string, properties: unknown): string | undefined {
+  let holder = properties;
+  for (const name of property.split('.')) {
+    if (!isRecord(holder) || typeof holder.toJSON === 'function') return undefined;
+    if (kindOf(holder) === 'Map') {
+      holder = (holder as unknown as Map<string, unknown>).get(name);
+    } else if (Object.hasOwn(holder, name)) {
+      holder = holder[name];
+    } else {
+      const isHidden =
+        typeof holder.then === 'function' ||
+        (typeof holder.get === 'function' && (holder.get(name) ?? null) !== null) ||
+        (!(name in Object.prototype) && (holder[name] ?? null) !== null);
+      const fix = 'such as a promise, Headers or an instance with getters; give a plain object';
+      return isHidden
+        ? `a rule names ${JSON.stringify(property)}, which the user has in an object that cannot be read, ${fix}`
+        : undefined;
+    }
+  }
+  return undefined;
 }
 
 /** What one logger has been told. */

@@ -21,6 +21,8 @@ function fingerprint(config: FlagsConfig): string {
 }
 
 export function sharedManager(config: FlagsConfig): ServerFlagsManager {
+  // Two functions with the same text may give the headers of different projects.
+  if (typeof config.headers === 'function') return createServerFlagsManager(config);
   const shared = globalThis as { [REGISTRY]?: Registry };
   shared[REGISTRY] ??= new Map();
   const registry = shared[REGISTRY];

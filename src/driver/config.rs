@@ -13,6 +13,7 @@ use crate::rules::Syntax;
 pub struct Config<HostOptions> {
     pub source: Source,
     pub backup_file: Option<PathBuf>,
+    pub has_headers_function: bool,
     pub settings: Settings,
     #[serde(flatten)]
     pub host: HostOptions,

@@ -45,6 +45,9 @@ pub trait Host: Sized + MaybeSend + MaybeSync + 'static {
         retry: bool,
     ) -> impl Future<Output = Result<Response, Failure>> + MaybeSend;
 
+    /// Replaces the application's headers. The error says what is wrong with them.
+    fn set_headers(&self, headers: &[(String, String)]) -> Result<(), String>;
+
     /// `None` if the options name none.
     fn shared_cache(
         &self,
@@ -72,8 +75,14 @@ pub trait Host: Sized + MaybeSend + MaybeSync + 'static {
     /// Lets a task run to its end.
     fn detach(task: Self::Task);
 
-    /// Runs slow or blocking work, if it can where that delays no timer and no request.
+    /// Runs short work that blocks, if it can where that delays no timer and no request.
     fn blocking<T: MaybeSend + 'static>(
+        work: impl FnOnce() -> T + MaybeSend + 'static,
+    ) -> impl Future<Output = Result<T, Failure>> + MaybeSend;
+
+    /// The same for work of any length, which must not delay the short kind either. It runs to its
+    /// end even if the future is dropped.
+    fn compute<T: MaybeSend + 'static>(
         work: impl FnOnce() -> T + MaybeSend + 'static,
     ) -> impl Future<Output = Result<T, Failure>> + MaybeSend;
 

@@ -18,5 +18,5 @@ pub use events::EventDriver;
 pub use host::{FinishedRequest, Host};
 pub use inbox::Waker;
 pub use lock::lock;
-pub use manager::ManagerDriver;
+pub use manager::{DriverReport, ManagerDriver};
 pub use shared_cache::{Lookup, SharedCache, SharedCacheEvent, SharedRules, WritePermit};

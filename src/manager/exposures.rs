@@ -12,7 +12,6 @@ const CAPACITY: usize = 100_000;
 pub struct Exposures {
     hashers: [RandomState; 2],
     seen: LruCache<u128, (), RandomState>,
-    scratch: Vec<u8>,
 }
 
 impl Default for Exposures {
@@ -20,7 +19,6 @@ impl Default for Exposures {
         Self {
             hashers: [RandomState::new(), RandomState::new()],
             seen: LruCache::unbounded_with_hasher(RandomState::new()),
-            scratch: Vec::new(),
         }
     }
 }
@@ -31,9 +29,10 @@ impl Exposures {
         RandomState::with_seeds(1, 2, 3, 4).hash_one(value) >> 11
     }
 
-    /// Whether this is the first time that this user is given this value of this flag.
+    /// Whether this is the first time that a user with these ids is given this value of this flag.
     pub fn is_new(&mut self, read: Read, value: u64) -> bool {
-        let Some(user) = User::canonical(read.user, &mut self.scratch) else { return false };
+        let Some(user) = User::parse(read.user) else { return false };
+        let user = &read.user[..user.fields_length()];
         let [high, low] = self.hashers.each_ref().map(|h| h.hash_one((user, read.key, value)));
         let digest = u128::from(high) << 64 | u128::from(low);
         if self.seen.promote(&digest) {

@@ -11,6 +11,7 @@ mod exposures;
 mod inspect;
 mod known;
 mod local;
+mod memory;
 mod messages;
 mod outbox;
 mod remote;
@@ -39,11 +40,8 @@ pub struct Manager {
 impl Manager {
     pub fn new(capabilities: Capabilities, settings: Settings, user: UserKey, seed: u64) -> Self {
         let user = capabilities.user_key(user.bytes()).unwrap_or_default();
-        Self {
-            remote: Remote::new(&settings, user),
-            local: Local::default(),
-            cx: Context::new(capabilities, settings, seed),
-        }
+        let cx = Context::new(capabilities, settings, seed);
+        Self { remote: Remote::new(&cx, user), local: Local::default(), cx }
     }
 
     #[inline]
@@ -97,6 +95,11 @@ impl Manager {
         }
     }
 
+    /// A compile has ended. If its load had run out of time, another one fetches the result.
+    pub fn handle_compiled(&mut self, now: Time) {
+        self.local.handle_compiled(&mut self.cx, now);
+    }
+
     pub fn handle_timeout(&mut self, now: Time) {
         let Self { cx, local, remote } = self;
         remote.handle_timeout(cx, local, now);
@@ -128,9 +131,9 @@ impl Manager {
         while let Some(ticket) = self.cx.work.take_ended_flush(oldest) {
             self.cx.outbox.settle(ticket, Settlement::Done);
         }
+        self.remote.report(&mut self.cx);
         let mut report = self.cx.outbox.take_report();
         (report.defined, report.released) = self.cx.results.take_changes();
-        report.changed |= self.remote.take_default_changed();
         report.findings = self.local.take_findings();
         report
     }

@@ -5,20 +5,25 @@ use std::rc::{Rc, Weak};
 
 use ahash::HashMap;
 
+use super::memory::{self, Charge, Meter};
 use super::messages::ResultRef;
 use crate::model::{Code, Failure, FlagResult};
+use crate::rules::fingerprint;
 
-type Dropped = Rc<RefCell<Vec<(u32, FlagResult)>>>;
+type Dropped = Rc<RefCell<Vec<(u32, FlagResult, Option<u64>)>>>;
 
 struct Slot {
     id: u32,
     result: FlagResult,
+    /// See [`Results::by_fingerprint`].
+    fingerprint: Option<u64>,
+    charge: Charge,
     dropped: Dropped,
 }
 
 impl Drop for Slot {
     fn drop(&mut self) {
-        self.dropped.borrow_mut().push((self.id, self.result.clone()));
+        self.dropped.borrow_mut().push((self.id, self.result.clone(), self.fingerprint));
     }
 }
 
@@ -34,11 +39,18 @@ impl Interned {
     pub fn reference(&self) -> ResultRef {
         self.0.as_ref().map_or(ResultRef::NOT_FOUND, |slot| ResultRef(slot.id << 1))
     }
+
+    pub fn bytes(&self) -> usize {
+        self.0.as_ref().map_or(0, |slot| slot.charge.bytes())
+    }
 }
 
 #[derive(Default)]
 pub struct Results {
     live: HashMap<FlagResult, Weak<Slot>>,
+    /// A service's results with objects in them, whose names it may send in any order.
+    by_fingerprint: HashMap<u64, Weak<Slot>>,
+    meter: Meter,
     last_id: u32,
     /// Ids that the front has been told to forget. No other id is ever used again.
     free: Vec<u32>,
@@ -49,20 +61,44 @@ pub struct Results {
 }
 
 impl Results {
+    pub fn meter(&self) -> &Meter {
+        &self.meter
+    }
+
+    /// A result that the cache may hold.
     pub fn intern(&mut self, result: FlagResult) -> Interned {
-        if let Some(slot) = self.live.get(&result).and_then(Weak::upgrade) {
-            return Interned(Some(slot));
+        if let Some(known) = self.find(&result) {
+            return known;
         }
-        if result.is_not_found() {
-            return Interned::NOT_FOUND;
+        let has_object = result.json().bytes().skip(1).any(|byte| byte == b'{');
+        let fingerprint = has_object.then(|| fingerprint(result.json())).flatten();
+        let similar = fingerprint.and_then(|hash| self.by_fingerprint.get(&hash)?.upgrade());
+        match similar.filter(|slot| is_same_json(slot.result.json(), result.json())) {
+            Some(slot) => Interned(Some(slot)),
+            None => self.define(memory::of_result(result.json()), fingerprint, result),
         }
+    }
+
+    /// A result of local rules. It keeps its spelling, and takes none of the cache's room.
+    pub fn intern_exactly(&mut self, result: FlagResult) -> Interned {
+        self.find(&result).unwrap_or_else(|| self.define(0, None, result))
+    }
+
+    fn find(&self, result: &FlagResult) -> Option<Interned> {
+        let live = self.live.get(result).and_then(Weak::upgrade).map(|slot| Interned(Some(slot)));
+        live.or_else(|| result.is_not_found().then_some(Interned::NOT_FOUND))
+    }
+
+    fn define(&mut self, bytes: usize, fingerprint: Option<u64>, result: FlagResult) -> Interned {
         let id = self.free.pop().unwrap_or_else(|| {
             self.last_id += 1;
             self.last_id
         });
-        let slot = Rc::new(Slot { id, result: result.clone(), dropped: self.dropped.clone() });
+        let (charge, dropped) = (self.meter.charge(bytes), self.dropped.clone());
+        let slot = Rc::new(Slot { id, result: result.clone(), fingerprint, charge, dropped });
         self.defined.push((id, result.clone()));
         self.live.insert(result, Rc::downgrade(&slot));
+        self.by_fingerprint.extend(fingerprint.map(|hash| (hash, Rc::downgrade(&slot))));
         Interned(Some(slot))
     }
 
@@ -70,7 +106,7 @@ impl Results {
         if let Some((_, result)) = self.refusal.as_ref().filter(|(last, _)| last == failure) {
             return result.clone();
         }
-        let result = self.intern(FlagResult::failed(failure));
+        let result = self.intern_exactly(FlagResult::failed(failure));
         self.refusal = Some((failure.clone(), result.clone()));
         result
     }
@@ -83,13 +119,24 @@ impl Results {
     /// The results that are new, and the ids that are gone.
     pub fn take_changes(&mut self) -> (Vec<(u32, FlagResult)>, Vec<u32>) {
         let mut released = Vec::new();
-        for (id, result) in self.dropped.take() {
-            if self.live.get(&result).is_some_and(|slot| slot.strong_count() == 0) {
+        let is_gone = |slot: &Weak<Slot>| slot.strong_count() == 0;
+        for (id, result, fingerprint) in self.dropped.take() {
+            if self.live.get(&result).is_some_and(is_gone) {
                 self.live.remove(&result);
+            }
+            if let Some(hash) =
+                fingerprint.filter(|h| self.by_fingerprint.get(h).is_some_and(is_gone))
+            {
+                self.by_fingerprint.remove(&hash);
             }
             released.push(id);
         }
         self.free.extend(&released);
         (std::mem::take(&mut self.defined), released)
     }
+}
+
+fn is_same_json(a: &str, b: &str) -> bool {
+    let parse = |text| serde_json::from_str::<serde_json::Value>(text).ok();
+    parse(a).is_some_and(|a| Some(a) == parse(b))
 }

@@ -42,6 +42,7 @@ pub struct Settings {
     pub stale_time: Millis,
     pub stale_if_error: Millis,
     pub max_cache_size: usize,
+    pub max_cache_bytes: usize,
     pub auto_fetch: bool,
     pub prefetch: Vec<Key>,
     pub prefetch_all: bool,

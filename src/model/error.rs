@@ -31,6 +31,9 @@ pub struct Failure {
     /// How long the service asked to be left alone.
     #[serde(skip)]
     pub retry_after: Option<Millis>,
+    /// The service's limiter frees a place within moments, whatever its `Retry-After` says.
+    #[serde(skip)]
+    pub is_paced: bool,
     #[serde(skip)]
     pub in_document: Option<Box<DocumentFault>>,
 }
@@ -54,6 +57,7 @@ impl Failure {
             retryable,
             request_id: None,
             retry_after: None,
+            is_paced: false,
             in_document: None,
         }
     }

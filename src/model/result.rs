@@ -51,6 +51,12 @@ impl FlagResult {
         is_result.then(|| Self(text.into()))
     }
 
+    /// With one more field at the end, where it wins over an earlier one of its name.
+    pub fn with_field(&self, name: &str, json: &str) -> Self {
+        let open = self.0.strip_suffix('}').unwrap_or(&self.0);
+        Self(format!("{open},\"{name}\":{json}}}").into())
+    }
+
     pub fn not_found() -> Self {
         Self(NOT_FOUND.into())
     }

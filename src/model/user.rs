@@ -100,6 +100,11 @@ impl<'a> User<'a> {
         self.properties.get(name)
     }
 
+    /// How many of the user's bytes are the five fields.
+    pub fn fields_length(&self) -> usize {
+        self.fields.iter().map(|field| 2 + field.len()).sum()
+    }
+
     pub fn properties(&self) -> Entries<'a> {
         self.properties
     }

@@ -50,6 +50,10 @@ impl Host for Native {
         self.http.send(request, retry)
     }
 
+    fn set_headers(&self, headers: &[(String, String)]) -> Result<(), String> {
+        self.http.set_headers(headers)
+    }
+
     fn shared_cache(
         &self,
         source: &Source,
@@ -91,6 +95,12 @@ impl Host for Native {
         work: impl FnOnce() -> T + Send + 'static,
     ) -> impl Future<Output = Result<T, Failure>> + Send {
         runtime::blocking(work)
+    }
+
+    fn compute<T: Send + 'static>(
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> impl Future<Output = Result<T, Failure>> + Send {
+        runtime::compute(work)
     }
 
     fn file_version(path: &Path) -> io::Result<Option<String>> {

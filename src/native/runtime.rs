@@ -1,16 +1,16 @@
 //! The one tokio runtime of the process. It starts at first use and is never shut down.
 
 use std::panic::AssertUnwindSafe;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{LazyLock, Mutex, OnceLock};
 
 use futures_util::FutureExt;
-use tokio::runtime::{Builder, Handle};
+use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::task::AbortHandle;
 
 use crate::driver::lock;
 use crate::model::{Code, Failure};
 
-/// For DNS, files and compiling rules. They start when needed and end when idle.
+/// Of each of two pools: one for DNS and files, and one for compiling rules. They start when needed and end when idle.
 const BLOCKING_THREADS: usize = 2;
 
 fn start() -> std::io::Result<Handle> {
@@ -88,6 +88,22 @@ pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, Failure> {
     tokio::task::spawn_blocking(work).await.map_err(|_| internal("a background task panicked"))
+}
+
+/// Runs long work in a pool of its own.
+pub async fn compute<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Failure> {
+    // Only its blocking threads are used, which need nobody to drive it.
+    static POOL: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
+        Builder::new_current_thread()
+            .max_blocking_threads(BLOCKING_THREADS)
+            .thread_name("halyard-rules")
+            .build()
+    });
+    let pool =
+        POOL.as_ref().map_err(|error| internal(&format!("no threads for rules: {error}")))?;
+    pool.spawn_blocking(work).await.map_err(|_| internal("a background task panicked"))
 }
 
 #[cfg(test)]

@@ -16,6 +16,8 @@ enum Command {
     /// Whether to load the default user's flags even without `autoFetch`.
     Start(bool),
     Configure(Settings),
+    /// What a call of the `headers` function gave.
+    Headers(u64, std::result::Result<Vec<(String, String)>, String>),
     ReadAll,
     FetchAll,
     /// Whether to clear the cache first.
@@ -42,6 +44,10 @@ pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
             Command::Start(refresh) => to_json(&driver.call(|m, now| m.start(refresh, now))),
             Command::Configure(settings) => {
                 driver.call(|m, now| m.configure(settings, user, now));
+                to_json(&())
+            }
+            Command::Headers(call, given) => {
+                driver.handle_headers(call, given);
                 to_json(&())
             }
             Command::ReadAll => match driver.call(|m, now| m.read_all(&user, now)) {

@@ -6,8 +6,8 @@ use napi::Result;
 use serde::Serialize;
 
 use super::to_json;
-use crate::driver::FinishedRequest;
-use crate::manager::{ErrorNotice, Report, ResultRef, Settlement, View};
+use crate::driver::{DriverReport, FinishedRequest};
+use crate::manager::{ErrorNotice, ResultRef, Settlement, View};
 use crate::model::{FlagResult, Key, Ticket};
 use crate::rules::{Finding, Problem};
 
@@ -28,6 +28,7 @@ enum SettlementJson {
 }
 
 #[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
 struct ReportJson {
     defined: Vec<(u32, FlagResult)>,
     settled: Vec<(Ticket, SettlementJson)>,
@@ -37,6 +38,7 @@ struct ReportJson {
     findings: Vec<Finding>,
     objects: Option<Vec<(Key, ResultRef)>>,
     requests: Vec<FinishedRequest>,
+    headers_call: Option<u64>,
     changed: bool,
     background: bool,
 }
@@ -55,9 +57,9 @@ impl Encoder {
 
     pub fn report(
         &mut self,
-        (report, requests): (Report, Vec<FinishedRequest>),
+        DriverReport { report, requests, headers_call }: DriverReport,
     ) -> Result<Option<String>> {
-        if report.is_empty() && requests.is_empty() {
+        if report.is_empty() && requests.is_empty() && headers_call.is_none() {
             return Ok(None);
         }
         let settle = |(ticket, settlement)| match settlement {
@@ -74,6 +76,7 @@ impl Encoder {
             findings: report.findings,
             objects: report.objects,
             requests,
+            headers_call,
             changed: report.changed,
             background: report.background,
         };

@@ -13,6 +13,7 @@ pub fn retry_delay(step: u32, random: &mut Rng) -> Millis {
     base + random.u64(..=base / 5)
 }
 
+#[derive(Clone)]
 struct Pause {
     since: Time,
     length: Millis,
@@ -43,9 +44,38 @@ pub struct Backoff {
 impl Backoff {
     /// Why nothing may be sent now, if so.
     pub fn refusal(&self, now: Time) -> Option<&Failure> {
-        let limited = self.rate_limit.as_ref().filter(|pause| pause.left(now) > 0);
         let down = self.outage.as_ref().filter(|pause| self.probe.is_some() || pause.left(now) > 0);
-        limited.or(down).map(|pause| &pause.refusal)
+        self.rate_limit(now).or(down.map(|pause| &pause.refusal))
+    }
+
+    pub fn rate_limit(&self, now: Time) -> Option<&Failure> {
+        self.rate_limit.as_ref().filter(|pause| pause.left(now) > 0).map(|pause| &pause.refusal)
+    }
+
+    pub fn rate_limit_left(&self, now: Time) -> Millis {
+        self.rate_limit.as_ref().map_or(0, |pause| pause.left(now))
+    }
+
+    /// Whether failures have begun a pause that no success has ended.
+    pub fn is_paused(&self) -> bool {
+        self.outage.is_some()
+    }
+
+    pub fn is_probe(&self, id: WorkId) -> bool {
+        self.probe == Some(id)
+    }
+
+    /// Begins a pause of the shortest length.
+    pub fn pause_briefly(&mut self, cause: &Failure, now: Time, random: &mut Rng) {
+        self.failures = FAILURES_BEFORE_PAUSE;
+        self.outage = Some(Pause::new(now, retry_delay(0, random), cause));
+    }
+
+    /// Takes over the pause of `other`, if it has one, and goes on from its length.
+    pub fn pause_like(&mut self, other: &Self) {
+        if other.is_paused() {
+            (self.failures, self.outage) = (other.failures, other.outage.clone());
+        }
     }
 
     pub fn left(&self, now: Time) -> Millis {

@@ -2,6 +2,8 @@
 
 mod alarms;
 mod backoff;
+mod throttle;
 
 pub use alarms::Alarms;
 pub use backoff::{Backoff, MAX_RETRY_AFTER, retry_delay};
+pub use throttle::Throttle;

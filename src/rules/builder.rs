@@ -1,6 +1,7 @@
 //! Collecting the flags that a format reads into a [`RuleSet`], in which a bad flag fails alone.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ahash::{HashMap, RandomState};
 use indexmap::IndexSet;
@@ -11,8 +12,8 @@ use super::document::Document;
 use super::document::syntax::Parsed;
 use super::problem::Fault;
 use super::{
-    Body, Definition, Flag, Format, ResultIndex, Rule, RuleSet, SegmentsText, Serve, Served,
-    Warning, graph,
+    Body, Definition, Flag, Format, PayloadIndex, ResultIndex, Rule, RuleSet, SegmentsText, Serve,
+    Served, Warning, graph,
 };
 use crate::model::{FlagResult, Key, Millis};
 
@@ -29,6 +30,11 @@ impl Draft {
     }
 }
 
+/// The bound also keeps a name that is copied for each rule from multiplying a file's size.
+pub fn is_key(name: &str) -> bool {
+    (1..=128).contains(&name.encode_utf16().take(129).count())
+}
+
 /// Collects the flags of one document.
 #[derive(Default)]
 pub struct Builder {
@@ -36,7 +42,8 @@ pub struct Builder {
     index: HashMap<Key, usize>,
     /// For each flag, the keys that it requires, each with the fault to report if it is missing.
     requires: Vec<Vec<(Key, Fault)>>,
-    results: IndexSet<FlagResult, RandomState>,
+    results: IndexSet<(FlagResult, Option<PayloadIndex>), RandomState>,
+    payloads: IndexSet<Arc<str>, RandomState>,
     /// Each with the flag that it breaks, if it breaks one.
     faults: Vec<(Option<Key>, Fault, Option<usize>)>,
     /// Each with the time from which it holds.
@@ -51,25 +58,35 @@ impl Builder {
         &mut self,
         enabled: bool,
         value: &Json,
-        payload: Option<&Json>,
+        payload: Option<PayloadIndex>,
         reason: &str,
         variant: Option<&str>,
     ) -> Served {
         let payload = payload.filter(|_| enabled);
-        let result = FlagResult::new(enabled, Some(value), payload, reason, variant);
-        Served { result: self.results.insert_full(result).0 as ResultIndex, enabled }
+        let result = FlagResult::new(enabled, Some(value), None, reason, variant);
+        Served { result: self.results.insert_full((result, payload)).0 as ResultIndex, enabled }
+    }
+
+    pub fn payload(&mut self, payload: &Json) -> PayloadIndex {
+        self.payloads.insert_full(payload.to_string().into()).0
     }
 
     pub fn has(&self, key: &str) -> bool {
         self.index.contains_key(key.as_bytes())
     }
 
-    pub fn add(&mut self, key: &str, span: Range<usize>, draft: Parsed<Draft>) {
-        let (key, at) = (Key::from(key), self.flags.len());
-        let draft = match key.encode_utf16().count() {
-            1..=128 => draft,
-            _ => Err(Fault::new(span.start, "a key has 1 to 128 characters")),
+    /// `read` is not called for a key of the wrong length.
+    pub fn add(
+        &mut self,
+        key: &str,
+        span: Range<usize>,
+        read: impl FnOnce(&mut Self) -> Parsed<Draft>,
+    ) {
+        let draft = match is_key(key) {
+            true => read(self),
+            false => Err(Fault::new(span.start, "a key has 1 to 128 characters")),
         };
+        let (key, at) = (Key::from(key), self.flags.len());
         let (body, requires) = match draft {
             Ok(Draft::Rules { requires, rules, fallback }) => {
                 (Body::Rules(Definition { requires: Vec::new(), rules, fallback }), requires)
@@ -169,7 +186,12 @@ impl Builder {
         (names.len(), moments)
     }
 
-    pub(super) fn finish(mut self, format: Format, document: Document) -> RuleSet {
+    pub(super) fn finish(
+        mut self,
+        format: Format,
+        document: Document,
+        fingerprint: u64,
+    ) -> RuleSet {
         self.link();
         self.faults.sort_by_key(|(_, fault, _)| fault.at);
         let mut cursor = document.cursor();
@@ -178,7 +200,8 @@ impl Builder {
             let problem = cursor.locate(key, fault);
             if let Some(at) = breaks {
                 let result = FlagResult::failed(&problem.clone().into());
-                self.flags[at].body = Body::Broken(self.results.insert_full(result).0 as u32);
+                self.flags[at].body =
+                    Body::Broken(self.results.insert_full((result, None)).0 as u32);
             }
             problems.push(problem);
         }
@@ -199,6 +222,8 @@ impl Builder {
             flags: self.flags,
             index: self.index,
             results: self.results.into_iter().collect(),
+            payloads: self.payloads.into_iter().collect(),
+            fingerprint,
             segments: self.segments.0,
             segments_text: self.segments.1,
             objects: self.objects,

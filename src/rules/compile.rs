@@ -1,7 +1,7 @@
 //! From a document's text to a [`RuleSet`].
 
 use super::builder::Builder;
-use super::document::Document;
+use super::document::{Document, fingerprint};
 use super::{Options, Problem, RuleSet, formats, graph, last_good};
 
 /// Compiles `text`. A flag or segment that is broken there keeps its definition from `previous`.
@@ -30,12 +30,17 @@ fn compile_alone(
     had_segments: bool,
 ) -> Result<RuleSet, Problem> {
     let mut builder = Builder::default();
-    let format = document
+    let (format, fingerprint) = document
         .parse()
-        .and_then(|root| formats::read(&root, options, had_segments, &mut builder))
+        .and_then(|root| {
+            Ok((
+                formats::read(&root, options, had_segments, &mut builder)?,
+                fingerprint::of_document(&root),
+            ))
+        })
         .map_err(|fault| document.cursor().locate(None, fault))?;
     for (key, fault) in document.warnings() {
         builder.warn(key.as_deref(), fault.clone());
     }
-    Ok(builder.finish(format, document))
+    Ok(builder.finish(format, document, fingerprint))
 }

@@ -19,7 +19,7 @@ use ahash::HashMap;
 
 pub use compile::compile;
 pub use condition::{Finding, Input, Monitor};
-pub use document::{Syntax, decode, is_document};
+pub use document::{Syntax, decode, fingerprint, is_document};
 pub use eval::{Observer, Verdict};
 pub use problem::{Problem, Warning};
 pub use trace::Trace;
@@ -45,6 +45,8 @@ enum Format {
 
 /// A position in [`RuleSet::results`].
 pub type ResultIndex = u32;
+/// A position in [`RuleSet::payloads`].
+pub type PayloadIndex = usize;
 
 #[derive(Debug)]
 pub struct RuleSet {
@@ -54,7 +56,11 @@ pub struct RuleSet {
     flags: Vec<Flag>,
     index: HashMap<Key, usize>,
     /// Every result that any flag can give, so that evaluation builds none.
-    results: Vec<FlagResult>,
+    results: Vec<(FlagResult, Option<PayloadIndex>)>,
+    /// As JSON. Each stands once, however many results have it.
+    payloads: Vec<Arc<str>>,
+    /// Documents that differ only in layout and order have the same one.
+    fingerprint: u64,
     keys: Arc<[Key]>,
     segments: Vec<Segment>,
     segments_text: SegmentsText,
@@ -140,8 +146,17 @@ struct Served {
 }
 
 impl RuleSet {
-    pub fn results(&self) -> &[FlagResult] {
+    /// Each without its payload.
+    pub fn results(&self) -> &[(FlagResult, Option<PayloadIndex>)] {
         &self.results
+    }
+
+    pub fn payloads(&self) -> &[Arc<str>] {
+        &self.payloads
+    }
+
+    pub fn fingerprint(&self) -> u64 {
+        self.fingerprint
     }
 
     /// The keys of the flags that exist, in document order.

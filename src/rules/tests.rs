@@ -17,7 +17,7 @@ fn evaluate(rules: &RuleSet, key: &str, id: &str, observer: &mut impl Observer) 
 
 fn read(rules: &RuleSet, key: &str, id: &str) -> Json {
     match evaluate(rules, key, id, &mut ()) {
-        Verdict::Result(at) => serde_json::from_str(rules.results()[at as usize].json()).unwrap(),
+        Verdict::Result(at) => serde_json::from_str(rules.results()[at as usize].0.json()).unwrap(),
         other => panic!("{other:?}"),
     }
 }

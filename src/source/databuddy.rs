@@ -98,6 +98,9 @@ impl Evaluator for Databuddy {
     }
 
     fn parse(&self, _: &Query, response: &Response) -> Result<Reply, Failure> {
+        if is_own_rate_limit(response) {
+            return Err(Failure { retry_after: None, is_paced: true, ..response.failure() });
+        }
         response.json(|text| {
             let flags = match serde_json::from_str::<ReplyWire>(text).ok()?.flags.get() {
                 // Older servers write no flags as a list.
@@ -108,6 +111,14 @@ impl Evaluator for Databuddy {
             Some(Reply::Flags { flags: flags.map(|(r, key)| (key, r)).collect(), etag: None })
         })
     }
+}
+
+/// Its limiter always asks for a minute. A proxy's 429, or another wait, is taken at its word.
+fn is_own_rate_limit(response: &Response) -> bool {
+    let reason = || serde_json::from_slice::<serde_json::Value>(&response.body).ok();
+    response.status == 429
+        && response.retry_after.as_deref() == Some("60")
+        && reason().is_some_and(|body| body["reason"] == "RATE_LIMITED")
 }
 
 fn result(key: &str, raw: &RawValue) -> Result<FlagResult, Failure> {

@@ -5,6 +5,7 @@ mod databuddy;
 mod ofrep;
 mod response;
 mod rules;
+mod validator;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -17,6 +18,7 @@ pub use databuddy::Databuddy;
 pub use ofrep::Ofrep;
 pub use response::Response;
 pub use rules::{DatabuddyList, RulesUrl};
+pub use validator::Validator;
 
 use crate::manager::{KeysPerRequest, Query, Reply};
 use crate::model::{Code, Failure};
@@ -36,6 +38,13 @@ impl Request {
 
     pub fn post(url: Url, body: &impl serde::Serialize) -> Self {
         Self { body: Some(serde_json::to_vec(body).unwrap_or_default()), ..Self::get(url) }
+    }
+
+    /// Makes it conditional. A date means nothing to a POST.
+    pub fn only_if(mut self, condition: Option<(&'static str, String)>) -> Self {
+        let is_get = self.body.is_none();
+        self.headers.extend(condition.filter(|(name, _)| is_get || *name == "if-none-match"));
+        self
     }
 
     pub fn with(mut self, name: &'static str, value: Option<impl Into<String>>) -> Self {

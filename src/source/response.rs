@@ -8,6 +8,8 @@ use crate::model::{Code, Failure, Millis, mend_surrogates};
 pub struct Response {
     pub status: u16,
     pub etag: Option<String>,
+    pub last_modified: Option<String>,
+    pub date: Option<String>,
     pub request_id: Option<String>,
     pub retry_after: Option<String>,
     pub rate_limit_reset: Option<String>,
@@ -48,14 +50,19 @@ impl Response {
             if let Ok(seconds @ 0.0..) = text.parse::<f64>() {
                 return Some((seconds * 1000.0) as Millis);
             }
-            let http_date = || rfc2822::DateTimeParser::new().parse_timestamp(text);
-            until(text.parse::<Timestamp>().or_else(|_| http_date()).ok()?.as_millisecond())
+            let iso_date = text.parse().ok().map(Timestamp::as_millisecond);
+            until(iso_date.or_else(|| http_date(text))?)
         });
         let pause =
             from_retry_after.or_else(|| until(self.rate_limit_reset.as_ref()?.parse().ok()?));
         // A pause of nothing would allow a tight loop, so back-off chooses instead.
         pause.filter(|pause| *pause > 0)
     }
+}
+
+/// In milliseconds since 1970.
+pub(super) fn http_date(text: &str) -> Option<i64> {
+    rfc2822::DateTimeParser::new().parse_timestamp(text).ok().map(Timestamp::as_millisecond)
 }
 
 #[cfg(test)]

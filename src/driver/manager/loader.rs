@@ -1,20 +1,23 @@
-//! Fetching rule documents and compiling those that changed.
+//! Fetching rule documents, and having those compiled that changed.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::backup::Backup;
+use super::compiler::{Compiled, Compiler, Document};
 use super::send::send_either;
 use crate::driver::host::Host;
-use crate::driver::maybe_send::MaybeSend;
+use crate::driver::lock;
 use crate::manager::Polling;
-use crate::model::{Code, DOCUMENT_TOO_LARGE, Failure, MAX_DOCUMENT_BYTES, Millis};
-use crate::rules::{self, Options, RuleSet, Syntax};
-use crate::source::RulesOrigin;
+use crate::model::{Code, Failure, MAX_DOCUMENT_BYTES, Millis, Time};
+use crate::rules::{RuleSet, Syntax};
+use crate::source::{RulesOrigin, Validator};
 
 /// A larger document would hold up the shared cache for longer than reads wait for it.
 const MAX_SHARED_DOCUMENT: usize = 1 << 20;
-
+/// Hashing this much takes less time than starting a thread for it.
+const HASHED_IN_PLACE: usize = 128 << 10;
+/// Half a YAML file is often valid, so one that has changed must first be still for this long.
 const STILL_FOR: Millis = 100;
 
 pub enum Origin {
@@ -36,25 +39,30 @@ impl Origin {
 pub struct Loader<H> {
     host: Arc<H>,
     origin: Origin,
-    options: Options,
+    compiler: Arc<Compiler>,
     backup: Option<Backup>,
+    /// The digest of a changed file, and when it was first seen.
+    settling: Mutex<Option<(Vec<u8>, Time)>>,
 }
 
 /// What one load hands to the next. A cancelled load's copy is dropped with it.
 #[derive(Clone, Default)]
 pub struct LoadState {
-    /// The ETag, or a file's version.
-    validator: Option<String>,
+    validator: Option<Validator>,
+    file_version: Option<String>,
     /// The digest of the last document, and what was wrong if it was unusable.
     last: Option<(Vec<u8>, Option<Failure>)>,
     /// The rules in force, whose flags stand in for broken ones.
     rules: Option<Arc<RuleSet>>,
     /// Their document as it came, broken flags and all, if it is small enough to share.
-    document: Option<Arc<[u8]>>,
+    document: Option<Arc<Document>>,
 }
 
 /// New rules, or `None` for unchanged ones.
 pub type Outcome = Result<Option<Arc<RuleSet>>, Failure>;
+
+/// The backup's rules and their age.
+pub type Restored = Result<Option<(Arc<RuleSet>, Millis)>, Failure>;
 
 impl LoadState {
     pub fn has_rules(&self) -> bool {
@@ -66,7 +74,11 @@ impl LoadState {
     }
 
     pub fn document(&self) -> Option<&[u8]> {
-        self.document.as_deref()
+        self.document.as_ref().map(|document| &*document.bytes)
+    }
+
+    fn knows(&self, document: &Document) -> bool {
+        self.last.as_ref().is_some_and(|(last, _)| *last == document.digest)
     }
 
     fn unchanged(&self) -> Outcome {
@@ -75,34 +87,57 @@ impl LoadState {
             None => Err(Failure::http(304)),
         }
     }
+
+    fn take(&mut self, document: Arc<Document>, compiled: Compiled) -> Outcome {
+        self.last = Some((document.digest.clone(), compiled.as_ref().err().cloned()));
+        self.rules = Some(compiled?);
+        self.document = (document.bytes.len() <= MAX_SHARED_DOCUMENT).then_some(document);
+        Ok(self.rules.clone())
+    }
 }
 
 impl<H: Host> Loader<H> {
-    pub fn new(host: Arc<H>, origin: Origin, options: Options, backup: Option<Backup>) -> Self {
-        Self { host, origin, options, backup }
+    pub fn new(host: Arc<H>, origin: Origin, compiler: Compiler, backup: Option<Backup>) -> Self {
+        Self { host, origin, compiler: compiler.into(), backup, settling: Mutex::default() }
     }
 
     pub fn backup(&self) -> Option<&Backup> {
         self.backup.as_ref()
     }
 
-    /// Loads rules that need no network. It blocks.
-    pub fn load_local(&self, state: &mut LoadState) -> Outcome {
+    pub fn compiler(&self) -> &Compiler {
+        &self.compiler
+    }
+
+    /// Loads rules that need no network, on this thread.
+    pub fn load_now(&self, state: &mut LoadState) -> Outcome {
+        let take = |state: &mut LoadState, document: Document| {
+            let compiled = self.compiler.compile_now(&document.bytes, state.rules.as_deref());
+            state.take(document.into(), compiled)
+        };
         match &self.origin {
-            Origin::Text(text) => self.compile(text.as_bytes(), None, state),
+            Origin::Text(text) => take(state, Document::new::<H>(text.clone().into())),
             Origin::File(path) => {
-                self.load_file(path, state).map_err(|failure| failure.of_file(path))
+                let outcome = read_if_changed::<H>(path, None).and_then(|(version, document)| {
+                    state.file_version = version;
+                    document.map_or(Ok(None), |document| take(state, document))
+                });
+                outcome.map_err(|failure| failure.of_file(path))
             }
             Origin::Network(_) => Ok(None),
         }
     }
 
-    pub async fn load(self: &Arc<Self>, state: &mut LoadState, retry: bool) -> Outcome {
-        let Origin::Network(origin) = &self.origin else {
-            self.wait_for_writer(state).await?;
-            return self.run_blocking(state, Self::load_local).await;
+    pub async fn load(&self, state: &mut LoadState, forced: bool, retry: bool) -> Outcome {
+        let origin = match &self.origin {
+            Origin::Text(_) => return Ok(None),
+            Origin::File(path) => {
+                return self.load_file(path, state).await.map_err(|failure| failure.of_file(path));
+            }
+            Origin::Network(origin) => origin,
         };
-        let request = |form| origin.request(form).with("if-none-match", state.validator.clone());
+        let condition = state.validator.as_mut().and_then(|known| known.next_condition(forced));
+        let request = |form| origin.request(form).only_if(condition.clone());
         let response = send_either(&*self.host, origin.forms(), request, retry).await?;
         if response.status == 304 {
             return state.unchanged();
@@ -110,88 +145,92 @@ impl<H: Host> Loader<H> {
         if !response.is_success() {
             return Err(response.failure());
         }
-        self.take_document(response.body, response.etag, state).await
-    }
-
-    /// Half a YAML file is often valid, so one that has changed must first be still for a moment.
-    async fn wait_for_writer(&self, state: &LoadState) -> Result<(), Failure> {
-        let (Origin::File(path), Syntax::Yaml | Syntax::Either) =
-            (&self.origin, self.options.syntax)
-        else {
-            return Ok(());
-        };
-        let mut seen = state.last.as_ref().map(|(digest, _)| digest.clone());
-        loop {
-            let (path, validator) = (path.clone(), state.validator.clone());
-            let digest = H::blocking(move || {
-                H::file_version(&path).ok().filter(|v| v.is_none() || *v != validator)?;
-                Some(H::digest(&H::read_file(&path, MAX_DOCUMENT_BYTES + 1).ok()?))
-            });
-            match digest.await? {
-                digest @ Some(_) if digest != seen => seen = digest,
-                _ => return Ok(()),
-            }
-            H::sleep(STILL_FOR).await;
-        }
-    }
-
-    /// Takes a document, from the origin or from the shared cache.
-    pub async fn take_document(
-        self: &Arc<Self>,
-        bytes: Vec<u8>,
-        etag: Option<String>,
-        state: &mut LoadState,
-    ) -> Outcome {
-        self.run_blocking(state, move |loader, state| loader.compile(&bytes, etag, state)).await
-    }
-
-    /// The backup's rules and their age. It blocks.
-    pub fn read_backup(&self) -> Result<Option<(Arc<RuleSet>, Millis)>, Failure> {
-        let Some(backup) = &self.backup else { return Ok(None) };
-        let Some((document, saved_at)) = backup.read::<H>()? else { return Ok(None) };
-        let rules = rules::compile(&document, &self.options, None)?;
-        Ok(Some((rules.into(), H::now().wall.saturating_sub(saved_at))))
-    }
-
-    async fn run_blocking(
-        self: &Arc<Self>,
-        state: &mut LoadState,
-        work: impl FnOnce(&Self, &mut LoadState) -> Outcome + MaybeSend + 'static,
-    ) -> Outcome {
-        let (loader, mut copy) = (self.clone(), state.clone());
-        let outcome;
-        (outcome, *state) = H::blocking(move || (work(&loader, &mut copy), copy)).await?;
+        let validator = Validator::of(&response);
+        let outcome = self.take_bytes(response.body, state).await;
+        state.validator = validator.filter(|_| is_verdict(&outcome));
         outcome
     }
 
-    fn load_file(&self, path: &Path, state: &mut LoadState) -> Outcome {
-        let unreadable =
-            |error| Failure::new(Code::InvalidRules, format!("cannot be read: {error}"));
-        let version = H::file_version(path).map_err(unreadable)?;
-        if version.is_some() && version == state.validator {
-            return state.unchanged();
-        }
-        let bytes = H::read_file(path, MAX_DOCUMENT_BYTES + 1).map_err(unreadable)?;
-        self.compile(&bytes, version, state)
+    /// Takes a document, from the origin or from the shared cache.
+    pub async fn take_bytes(&self, bytes: Vec<u8>, state: &mut LoadState) -> Outcome {
+        let document = match bytes.len() {
+            ..=HASHED_IN_PLACE => Document::new::<H>(bytes),
+            _ => H::blocking(|| Document::new::<H>(bytes)).await?,
+        };
+        self.take_document(document, state).await
     }
 
-    fn compile(&self, bytes: &[u8], validator: Option<String>, state: &mut LoadState) -> Outcome {
-        let digest = H::digest(bytes);
-        if state.last.as_ref().is_some_and(|(last, _)| *last == digest) {
-            state.validator = validator.or(state.validator.take());
+    async fn take_document(&self, document: Document, state: &mut LoadState) -> Outcome {
+        if state.knows(&document) {
             return state.unchanged();
         }
-        let compiled = if bytes.len() > MAX_DOCUMENT_BYTES {
-            Err(Failure::new(Code::InvalidRules, DOCUMENT_TOO_LARGE))
-        } else {
-            let compile =
-                |text: String| rules::compile(&text, &self.options, state.rules.as_deref());
-            rules::decode(bytes).and_then(compile).map(Arc::new).map_err(Failure::from)
-        };
-        state.validator = validator;
-        state.last = Some((digest, compiled.as_ref().err().cloned()));
-        state.rules = Some(compiled?);
-        state.document = (bytes.len() <= MAX_SHARED_DOCUMENT).then(|| bytes.into());
-        Ok(state.rules.clone())
+        let document = Arc::new(document);
+        let compiled = self.compiler.compile::<H>(document.clone(), state.rules.clone()).await?;
+        state.validator = None;
+        state.take(document, compiled)
     }
+
+    async fn load_file(&self, path: &Path, state: &mut LoadState) -> Outcome {
+        loop {
+            let (path, known) = (path.to_owned(), state.file_version.clone());
+            let read = H::blocking(move || read_if_changed::<H>(&path, known)).await?;
+            let (version, Some(document)) = read? else { return state.unchanged() };
+            if let Some(wait) = self.time_to_settle(&document, state) {
+                H::sleep(wait).await;
+                continue;
+            }
+            let outcome = self.take_document(document, state).await;
+            state.file_version = version.filter(|_| is_verdict(&outcome));
+            return outcome;
+        }
+    }
+
+    fn time_to_settle(&self, document: &Document, state: &LoadState) -> Option<Millis> {
+        let (mut settling, now) = (lock(&self.settling), H::now());
+        settling.take_if(|(digest, _)| *digest != document.digest);
+        if self.compiler.options().syntax == Syntax::Json || state.knows(document) {
+            return None;
+        }
+        let (_, since) = settling.get_or_insert_with(|| (document.digest.clone(), now));
+        STILL_FOR.checked_sub(now.since(*since)).filter(|wait| *wait > 0)
+    }
+
+    /// On this thread.
+    pub fn restore_now(&self) -> Restored {
+        let Some((document, age)) = self.read_backup()? else { return Ok(None) };
+        Ok(Some((self.compiler.compile_now(&document.bytes, None)?, age)))
+    }
+
+    pub async fn restore(self: &Arc<Self>) -> Restored {
+        let loader = self.clone();
+        let Some((document, age)) = H::blocking(move || loader.read_backup()).await?? else {
+            return Ok(None);
+        };
+        Ok(Some((self.compiler.compile::<H>(document.into(), None).await??, age)))
+    }
+
+    fn read_backup(&self) -> Result<Option<(Document, Millis)>, Failure> {
+        let saved = self.backup.as_ref().map(Backup::read::<H>).transpose()?.flatten();
+        let age = |saved_at| H::now().wall.saturating_sub(saved_at);
+        Ok(saved.map(|(text, saved_at)| (Document::new::<H>(text.into()), age(saved_at))))
+    }
+}
+
+/// Whether the document was judged, so that the same one need not be read again.
+fn is_verdict(outcome: &Outcome) -> bool {
+    !matches!(outcome, Err(Failure { code: Code::Internal, .. }))
+}
+
+/// The file's version, and its bytes unless that is the `known` one. It blocks.
+fn read_if_changed<H: Host>(
+    path: &Path,
+    known: Option<String>,
+) -> Result<(Option<String>, Option<Document>), Failure> {
+    let unreadable = |error| Failure::new(Code::InvalidRules, format!("cannot be read: {error}"));
+    let version = H::file_version(path).map_err(unreadable)?;
+    if version.is_some() && version == known {
+        return Ok((version, None));
+    }
+    let bytes = H::read_file(path, MAX_DOCUMENT_BYTES + 1).map_err(unreadable)?;
+    Ok((version, Some(Document::new::<H>(bytes))))
 }

@@ -3,14 +3,13 @@
 use std::sync::Arc;
 
 use super::ManagerDriver;
-use super::loader::{LoadState, Loader};
+use super::loader::{LoadState, Loader, Restored};
 use super::message::{Message, Permit};
 use crate::driver::host::Host;
 use crate::driver::inbox::Inbox;
 use crate::driver::shared_cache::{Lookup, SharedCache, WritePermit};
 use crate::manager::Loaded;
-use crate::model::{Failure, Millis, Time, WorkId};
-use crate::rules::RuleSet;
+use crate::model::{Failure, Time, WorkId};
 
 /// One attempt to load, with all that its task needs.
 struct Attempt<H: Host> {
@@ -20,6 +19,7 @@ struct Attempt<H: Host> {
     state: LoadState,
     permit: Option<Permit<H>>,
     is_first: bool,
+    is_forced: bool,
     is_retry: bool,
 }
 
@@ -28,10 +28,10 @@ impl<H: Host> ManagerDriver<H> {
     pub(super) fn load_at_once(&mut self) {
         let Some(loader) = self.loader.clone() else { return };
         let now = H::now();
-        if let Some(message) = offer_backup(loader.read_backup(), &mut self.load_state) {
+        if let Some(message) = offer_backup(loader.restore_now(), &mut self.load_state) {
             self.handle(message, now);
         }
-        let outcome = loader.load_local(&mut self.load_state);
+        let outcome = loader.load_now(&mut self.load_state);
         self.handle_load(None, outcome.map(|rules| (rules, 0)), None, now);
     }
 
@@ -47,6 +47,7 @@ impl<H: Host> ManagerDriver<H> {
             state: self.load_state.clone(),
             permit: None,
             is_first: !self.load_state.has_rules() && attempt == 1,
+            is_forced: forced,
             is_retry: attempt > 1,
         };
         let message =
@@ -65,6 +66,10 @@ impl<H: Host> ManagerDriver<H> {
         let share = permit
             .map(|permit| permit.store_rules(loaded.as_ref().map(|_| self.load_state.document())));
         let changed = loaded.as_ref().ok().and_then(|(rules, _)| rules.clone());
+        self.loader
+            .iter()
+            .filter(|_| changed.is_some())
+            .for_each(|loader| loader.compiler().forget());
         let save = self
             .loader
             .clone()
@@ -89,10 +94,7 @@ impl<H: Host> ManagerDriver<H> {
 }
 
 /// Offers the backup to the manager, and lets its flags stand in for broken ones.
-fn offer_backup<H: Host>(
-    backup: Result<Option<(Arc<RuleSet>, Millis)>, Failure>,
-    state: &mut LoadState,
-) -> Option<Message<H>> {
+fn offer_backup<H: Host>(backup: Restored, state: &mut LoadState) -> Option<Message<H>> {
     Some(match backup.transpose()? {
         Ok((rules, age)) => {
             state.start_from(rules.clone());
@@ -106,8 +108,7 @@ impl<H: Host> Attempt<H> {
     async fn run(&mut self) -> Loaded {
         // The backup goes ahead, since an attempt that times out is cancelled without a word.
         if self.is_first && self.loader.backup().is_some() {
-            let loader = self.loader.clone();
-            let backup = H::blocking(move || loader.read_backup()).await?;
+            let backup = self.loader.restore().await;
             offer_backup(backup, &mut self.state).into_iter().for_each(|m| self.inbox.post(m));
         }
         if let Some((cache, lookup)) = self.shared_cache.clone() {
@@ -119,7 +120,7 @@ impl<H: Host> Attempt<H> {
                 }
             }
         }
-        Ok((self.loader.load(&mut self.state, self.is_retry).await?, 0))
+        Ok((self.loader.load(&mut self.state, self.is_forced, self.is_retry).await?, 0))
     }
 
     /// `None` leaves it to the origin. An unreadable copy is a miss.
@@ -128,12 +129,12 @@ impl<H: Host> Attempt<H> {
         if let Some((age, text)) = found.document {
             let mut state = self.state.clone();
             if age < lookup.fresh_for {
-                if let Ok(rules) = self.loader.take_document(text, None, &mut state).await {
+                if let Ok(rules) = self.loader.take_bytes(text, &mut state).await {
                     (self.state, self.permit) = (state, None);
                     return Some(Ok((rules, age)));
                 }
             } else if std::mem::take(&mut self.is_first)
-                && let Ok(Some(rules)) = self.loader.take_document(text, None, &mut state).await
+                && let Ok(Some(rules)) = self.loader.take_bytes(text, &mut state).await
             {
                 self.inbox.post(Message::StoredRules(rules, age));
             }

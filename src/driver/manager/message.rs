@@ -13,6 +13,9 @@ pub type Permit<H> = <<H as Host>::SharedCache as SharedCache>::Permit;
 pub enum Message<H: Host> {
     TurnEnded,
     Alarm,
+    /// Only wakes the front, whose report says the rest.
+    HeadersWanted,
+    Compiled,
     Reply(WorkId, Result<Reply, Failure>),
     Shared {
         id: WorkId,

@@ -1,7 +1,9 @@
 //! Runs one manager.
 
 mod backup;
+mod compiler;
 mod connect;
+mod headers;
 mod loader;
 mod loads;
 mod message;
@@ -22,9 +24,18 @@ use crate::model::{Read, Time, UserKey, WorkId};
 use crate::rules::Options;
 use crate::source::Evaluator;
 use backup::Backup;
+use compiler::Compiler;
 use connect::connect;
+use headers::{AwaitingHeaders, Call};
 use loader::{LoadState, Loader, Origin};
 use message::{Message, Permit};
+
+pub struct DriverReport {
+    pub report: Report,
+    pub requests: Vec<FinishedRequest>,
+    /// The front is to call the `headers` function, and give this back with what it gives.
+    pub headers_call: Option<Call>,
+}
 
 pub struct ManagerDriver<H: Host> {
     manager: Manager,
@@ -34,6 +45,8 @@ pub struct ManagerDriver<H: Host> {
     evaluator: Option<Arc<dyn Evaluator>>,
     loader: Option<Arc<Loader<H>>>,
     load_state: LoadState,
+    /// `None` unless `headers` is a function.
+    awaiting_headers: Option<AwaitingHeaders>,
     shared_cache: Option<Arc<H::SharedCache>>,
     /// Of the requests that the shared cache has seen.
     permits: FnvHashMap<WorkId, Permit<H>>,
@@ -45,7 +58,7 @@ pub struct ManagerDriver<H: Host> {
 impl<H: Host> ManagerDriver<H> {
     /// The error says which option is wrong.
     pub fn new(config: Config<H::Options>, user: UserKey, waker: Waker) -> Result<Self, String> {
-        let Config { source, backup_file, settings, host } = config;
+        let Config { source, backup_file, has_headers_function, settings, host } = config;
         let environment = &settings.environment;
         let tasks = Tasks::new(waker);
         let inbox = tasks.inbox().clone();
@@ -61,7 +74,7 @@ impl<H: Host> ManagerDriver<H> {
             Source::Databuddy { client_id, .. } => Some(client_id.clone()),
             _ => None,
         };
-        let syntax = source.syntax();
+        let (syntax, makes_requests) = (source.syntax(), source.makes_requests());
         let (evaluator, origin) = connect(source, environment);
         let capabilities = Capabilities {
             service: evaluator.as_ref().map(|evaluator| evaluator.keys_per_request()),
@@ -71,11 +84,15 @@ impl<H: Host> ManagerDriver<H> {
         let options =
             Options { environment: environment.clone(), has_server: evaluator.is_some(), syntax };
         let backup = backup_file.map(|path| Backup::new(path, client_id));
+        let inbox = tasks.inbox().clone();
+        let compiler = Compiler::new(options, Arc::new(move || inbox.post(Message::Compiled)));
+        let has_headers_function = has_headers_function && makes_requests;
         let mut driver = Self {
+            awaiting_headers: has_headers_function.then(AwaitingHeaders::default),
             manager: Manager::new(capabilities, settings, user, H::random()),
             requests: Vec::new(),
             evaluator,
-            loader: origin.map(|origin| Loader::new(host.clone(), origin, options, backup).into()),
+            loader: origin.map(|origin| Loader::new(host.clone(), origin, compiler, backup).into()),
             host,
             load_state: LoadState::default(),
             shared_cache,
@@ -128,13 +145,19 @@ impl<H: Host> ManagerDriver<H> {
         self.run(now);
     }
 
-    pub fn poll_report(&mut self) -> (Report, Vec<FinishedRequest>) {
-        (self.manager.poll_report(), std::mem::take(&mut self.requests))
+    pub fn poll_report(&mut self) -> DriverReport {
+        DriverReport {
+            report: self.manager.poll_report(),
+            requests: std::mem::take(&mut self.requests),
+            headers_call: self.awaiting_headers.as_mut().and_then(AwaitingHeaders::take_wanted),
+        }
     }
 
     fn handle(&mut self, message: Message<H>, now: Time) {
         match message {
             Message::TurnEnded => self.manager.handle_turn_end(now),
+            Message::HeadersWanted => {}
+            Message::Compiled => self.manager.handle_compiled(now),
             Message::Alarm => self.tasks.alarm_rang(),
             Message::Reply(id, reply) => self.handle_reply(id, reply, now),
             Message::Shared { id, shared, last, permit } => {
@@ -160,22 +183,34 @@ impl<H: Host> ManagerDriver<H> {
     /// Does what the state machine now asks. Every call into it must be followed by this.
     fn run(&mut self, now: Time) {
         while let Some(action) = self.manager.poll_action() {
-            match action {
-                // The inbox is read from the event loop, so never in the turn that posts to it.
-                // Unlike a timer, this costs no delay and no test framework fakes it.
-                Action::EndTurn => self.tasks.inbox().post(Message::TurnEnded),
-                Action::Lookup { id, query, fresh_for, lease } => {
-                    self.look_up(id, query, fresh_for, lease)
+            match (&action, &mut self.awaiting_headers) {
+                (&(Action::Send { id, .. } | Action::Load { id, .. }), Some(awaiting)) => {
+                    if awaiting.hold(id, action) {
+                        self.tasks.inbox().post(Message::HeadersWanted);
+                    }
                 }
-                Action::Send { id, query, retry } => self.send(id, query, retry),
-                Action::Load { id, attempt, forced } => self.load(id, attempt, forced),
-                Action::Finish(id) => {
-                    self.tasks.cancel(id);
-                    self.permits.remove(&id);
-                }
+                _ => self.begin(action),
             }
         }
         self.tasks.set_alarm(self.manager.poll_timeout(), now, Message::Alarm);
+    }
+
+    fn begin(&mut self, action: Action) {
+        match action {
+            // The inbox is read from the event loop, so never in the turn that posts to it.
+            // Unlike a timer, this costs no delay and no test framework fakes it.
+            Action::EndTurn => self.tasks.inbox().post(Message::TurnEnded),
+            Action::Lookup { id, query, fresh_for, lease } => {
+                self.look_up(id, query, fresh_for, lease)
+            }
+            Action::Send { id, query, retry } => self.send(id, query, retry),
+            Action::Load { id, attempt, forced } => self.load(id, attempt, forced),
+            Action::Finish(id) => {
+                self.tasks.cancel(id);
+                self.permits.remove(&id);
+                self.awaiting_headers.iter_mut().for_each(|awaiting| awaiting.cancel(id));
+            }
+        }
     }
 
     /// Starts something that `flush` waits for and no read does. Each is bounded by itself.

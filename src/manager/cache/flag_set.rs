@@ -5,8 +5,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use ahash::HashMap;
+use fnv::FnvHashSet;
 
 use super::entry::{Cached, Stamp};
+use crate::manager::memory::{Charge, Meter};
 use crate::manager::messages::{ResultRef, View};
 use crate::manager::results::Interned;
 use crate::manager::settings::Settings;
@@ -16,15 +18,25 @@ use crate::model::{Key, Time};
 pub(super) struct KeyTable {
     list: Arc<[Key]>,
     index: HashMap<Key, usize>,
+    charge: Charge,
 }
 
+/// About what a key takes in a table, beside its text.
+const KEY_BYTES: usize = 80;
+
 impl KeyTable {
-    /// The table for `keys`, which is `last` again if they have not changed.
-    fn reuse(last: &mut Option<Rc<Self>>, keys: Vec<Key>) -> Rc<Self> {
-        let table = last.take().filter(|table| *table.list == *keys).unwrap_or_else(|| {
-            Rc::new(Self { index: keys.iter().cloned().zip(0..).collect(), list: keys.into() })
-        });
-        last.insert(table).clone()
+    fn new(keys: Vec<Key>, meter: &Meter) -> Self {
+        let charge = meter.charge(keys.iter().map(|key| KEY_BYTES + key.len()).sum());
+        Self { index: keys.iter().cloned().zip(0..).collect(), list: keys.into(), charge }
+    }
+
+    /// `results` in this table's order, if it has just these `keys`, which are distinct.
+    fn arrange(&self, keys: &[Key], results: &[Interned]) -> Option<Vec<Interned>> {
+        let mut arranged = vec![Interned::NOT_FOUND; self.list.len()];
+        for (key, result) in keys.iter().zip(results) {
+            arranged[*self.index.get(key)?] = result.clone();
+        }
+        (keys.len() == arranged.len()).then_some(arranged)
     }
 }
 
@@ -60,19 +72,23 @@ impl FlagSetBuilder {
     pub(super) fn build(
         self,
         last_keys: &mut Option<Rc<KeyTable>>,
+        meter: &Meter,
         etag: Option<String>,
         stamp: Stamp,
     ) -> FlagSet {
         let Self { keys, results, missing_flags } = self;
         // A tag would get "not modified" for the failed flags too.
         let etag = etag.filter(|_| missing_flags.is_empty());
-        FlagSet {
-            keys: KeyTable::reuse(last_keys, keys),
-            results: results.into(),
-            stamp,
-            missing_flags,
-            etag,
-        }
+        let (keys, results) = match last_keys.take() {
+            Some(last) if *last.list == *keys => (last, results),
+            last => last.and_then(|last| Some((last.arrange(&keys, &results)?, last))).map_or_else(
+                || (KeyTable::new(keys, meter).into(), results),
+                |(r, last)| (last, r),
+            ),
+        };
+        *last_keys = Some(keys.clone());
+        let charge = meter.charge(size_of_val(&*results) + missing_flags.len() * KEY_BYTES).into();
+        FlagSet { keys, results: results.into(), stamp, missing_flags, etag, charge }
     }
 }
 
@@ -83,6 +99,7 @@ pub struct FlagSet {
     stamp: Stamp,
     missing_flags: BTreeMap<Key, MissingFlag>,
     etag: Option<String>,
+    charge: Rc<Charge>,
 }
 
 impl FlagSet {
@@ -135,10 +152,23 @@ impl FlagSet {
     }
 
     pub fn same_results(&self, other: &Self) -> bool {
-        let same = |(a, b): (&Interned, &Interned)| a.reference() == b.reference();
-        self.keys.list == other.keys.list
+        let is_same = |(key, ours): (&Key, &Interned)| {
+            other
+                .listed(key.as_bytes())
+                .is_some_and(|theirs| theirs.reference() == ours.reference())
+        };
+        self.results.len() == other.results.len()
             && self.missing_flags.keys().eq(other.missing_flags.keys())
-            && self.results.iter().zip(&other.results).all(same)
+            && self.keys.list.iter().zip(&self.results).all(is_same)
+    }
+
+    /// What it would take if it were alone in the cache.
+    pub(super) fn bytes(&self) -> usize {
+        let mut seen = FnvHashSet::default();
+        let distinct = self.results.iter().filter(|result| seen.insert(result.reference().0));
+        self.charge.bytes()
+            + self.keys.charge.bytes()
+            + distinct.map(Interned::bytes).sum::<usize>()
     }
 
     /// One flag as a caller sees it. `unknown` stands in for a key that was invalidated.

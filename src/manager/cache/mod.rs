@@ -12,10 +12,15 @@ use lru::LruCache;
 pub use entry::{Cached, Stamp};
 pub use flag_set::{FlagSet, FlagSetBuilder};
 
+use super::memory::Meter;
 use super::results::Interned;
+use super::settings::Settings;
 use crate::model::{Key, Millis, Time, UserKey};
 use flag_set::KeyTable;
 use users::{EntryId, SingleFlag, UserEntries, Users};
+
+/// About what an entry takes, beside its user and its results.
+const ENTRY_BYTES: usize = 320;
 
 pub struct Cache {
     users: Users,
@@ -23,18 +28,26 @@ pub struct Cache {
     order: LruCache<EntryId, (UserKey, Option<Key>), RandomState>,
     last_entry: EntryId,
     capacity: usize,
+    max_bytes: usize,
+    /// Counts results, and sets' tables.
+    meter: Meter,
+    /// An entry was too large, and the front has not heard of it.
+    has_refused: bool,
     default_changed: bool,
     last_keys: Option<Rc<KeyTable>>,
     evictions: u64,
 }
 
 impl Cache {
-    pub fn new(capacity: usize, default_user: UserKey) -> Self {
+    pub fn new(settings: &Settings, meter: Meter, default_user: UserKey) -> Self {
         Self {
             users: Users::new(default_user),
             order: LruCache::unbounded_with_hasher(RandomState::new()),
             last_entry: 0,
-            capacity,
+            capacity: settings.max_cache_size,
+            max_bytes: settings.max_cache_bytes,
+            meter,
+            has_refused: false,
             default_changed: false,
             last_keys: None,
             evictions: 0,
@@ -43,6 +56,15 @@ impl Cache {
 
     pub fn len(&self) -> usize {
         self.order.len() + usize::from(matches!(self.users.get(None), Some(UserEntries::Set(..))))
+    }
+
+    /// An estimate, with what the front holds for its results.
+    pub fn bytes(&self) -> usize {
+        self.meter.bytes() + self.users.bytes() + self.len() * ENTRY_BYTES
+    }
+
+    pub fn take_has_refused(&mut self) -> bool {
+        std::mem::take(&mut self.has_refused)
     }
 
     pub fn evictions(&self) -> u64 {
@@ -110,6 +132,9 @@ impl Cache {
         if self.capacity == 0 || self.peek_set(user.bytes()).is_some() {
             return;
         }
+        if self.refuses(user, || cached.result.bytes()) {
+            return self.remove(user, Some(&key));
+        }
         let result = cached.result.reference();
         let single = SingleFlag { cached, entry: self.new_entry(user, Some(key.clone())) };
         let old = match self.users.get_mut(user) {
@@ -132,12 +157,16 @@ impl Cache {
         etag: Option<String>,
         stamp: Stamp,
     ) -> FlagSet {
-        flags.build(&mut self.last_keys, etag, stamp)
+        flags.build(&mut self.last_keys, &self.meter, etag, stamp)
     }
 
     pub fn put_set(&mut self, user: &UserKey, set: FlagSet) {
         if self.capacity == 0 {
             return;
+        }
+        if self.refuses(user, || set.bytes()) {
+            self.last_keys = None;
+            return self.remove(user, None);
         }
         let is_same =
             matches!(self.take(user), Some(UserEntries::Set(old, _)) if old.same_results(&set));
@@ -188,12 +217,22 @@ impl Cache {
         }
     }
 
-    pub fn set_capacity(&mut self, capacity: usize) {
-        self.capacity = capacity;
+    pub fn set_limits(&mut self, settings: &Settings) {
+        (self.capacity, self.max_bytes) = (settings.max_cache_size, settings.max_cache_bytes);
         self.evict();
-        if capacity == 0 {
+        if self.capacity == 0 || self.bytes() > self.max_bytes {
             self.remove(&self.default_user().clone(), None);
         }
+    }
+
+    /// An entry that could never fit must not push all the others out first.
+    fn refuses(&mut self, user: &UserKey, bytes: impl FnOnce() -> usize) -> bool {
+        let beside = ENTRY_BYTES + user.bytes().len();
+        // The meter has the entry's bytes already, so they are seldom worth adding up.
+        let is_too_large =
+            self.meter.bytes() + beside > self.max_bytes && bytes() + beside > self.max_bytes;
+        self.has_refused |= is_too_large && self.max_bytes > 0;
+        is_too_large
     }
 
     fn new_entry(&mut self, user: &UserKey, key: Option<Key>) -> EntryId {
@@ -212,7 +251,7 @@ impl Cache {
     }
 
     fn evict(&mut self) {
-        while self.len() > self.capacity {
+        while self.len() > self.capacity || self.bytes() > self.max_bytes {
             let Some((_, (user, key))) = self.order.peek_lru() else { break };
             let (user, key) = (user.clone(), key.clone());
             self.remove(&user, key.as_ref());

@@ -73,11 +73,13 @@ pub struct Users {
     default_user: UserKey,
     default: Option<UserEntries>,
     others: HashMap<UserKey, UserEntries>,
+    /// Of the keys of `others`.
+    bytes: usize,
 }
 
 impl Users {
     pub fn new(default_user: UserKey) -> Self {
-        Self { default_user, default: None, others: HashMap::default() }
+        Self { default_user, default: None, others: HashMap::default(), bytes: 0 }
     }
 
     pub fn default_user(&self) -> &UserKey {
@@ -87,8 +89,13 @@ impl Users {
     pub fn set_default_user(&mut self, user: UserKey) {
         let entries = self.remove(&user);
         let old = std::mem::replace(&mut self.default_user, user);
-        self.others
-            .extend(std::mem::replace(&mut self.default, entries).map(|entries| (old, entries)));
+        if let Some(entries) = std::mem::replace(&mut self.default, entries) {
+            self.insert(&old, entries);
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes
     }
 
     /// `None` is the default user.
@@ -107,13 +114,16 @@ impl Users {
     pub fn insert(&mut self, user: &UserKey, entries: UserEntries) {
         if *user == self.default_user {
             self.default = Some(entries);
-        } else {
-            self.others.insert(user.clone(), entries);
+        } else if self.others.insert(user.clone(), entries).is_none() {
+            self.bytes += user.bytes().len();
         }
     }
 
     pub fn remove(&mut self, user: &UserKey) -> Option<UserEntries> {
-        if *user == self.default_user { self.default.take() } else { self.others.remove(user) }
+        if *user == self.default_user {
+            return self.default.take();
+        }
+        self.others.remove(user).inspect(|_| self.bytes -= user.bytes().len())
     }
 
     pub fn keys(&self) -> impl Iterator<Item = &UserKey> {

@@ -20,6 +20,8 @@ pub enum Occasion {
 pub struct LoadedRules {
     set: Arc<RuleSet>,
     results: Vec<Interned>,
+    /// Results that hold nothing but a payload, which the others name.
+    _payloads: Vec<Interned>,
     /// When the source last confirmed them.
     confirmed_at: Time,
     monitor: Monitor,
@@ -31,10 +33,24 @@ pub struct LoadedRules {
 
 impl LoadedRules {
     pub fn new(cx: &mut Context, set: Arc<RuleSet>, at: Time, now: Time) -> Self {
-        let results = set.results().iter().map(|r| cx.results.intern(r.clone())).collect();
+        let mut intern = |result| cx.results.intern_exactly(result);
+        let holder = |payload: &Arc<str>| FlagResult::not_found().with_field("payload", payload);
+        let payloads: Vec<_> = set.payloads().iter().map(holder).map(&mut intern).collect();
+        let results = set.results().iter().map(|(result, payload)| match payload {
+            Some(at) => result.with_field("payloadOf", &payloads[*at].reference().0.to_string()),
+            None => result.clone(),
+        });
+        let results = results.map(intern).collect();
         let monitor = set.monitor();
-        let mut rules =
-            Self { set, results, confirmed_at: at, monitor, followed_to: now, next_event: None };
+        let mut rules = Self {
+            set,
+            results,
+            _payloads: payloads,
+            confirmed_at: at,
+            monitor,
+            followed_to: now,
+            next_event: None,
+        };
         rules.announce(cx, 0, now);
         rules
     }
@@ -104,8 +120,11 @@ impl LoadedRules {
         self.results.get(at as usize).map(Interned::reference)
     }
 
-    pub fn result(&self, at: ResultIndex) -> Option<&FlagResult> {
-        self.set.results().get(at as usize)
+    /// With its payload.
+    pub fn result(&self, at: ResultIndex) -> Option<FlagResult> {
+        let (result, payload) = self.set.results().get(at as usize)?;
+        let whole = payload.map(|at| result.with_field("payload", &self.set.payloads()[at]));
+        Some(whole.unwrap_or_else(|| result.clone()))
     }
 
     pub fn keys(&self) -> &Arc<[Key]> {
@@ -125,7 +144,7 @@ impl LoadedRules {
     }
 
     pub fn differs_from(&self, other: &RuleSet) -> bool {
-        self.set.text() != other.text()
+        self.set.fingerprint() != other.fingerprint()
     }
 
     pub fn confirmed_at(&self) -> Time {

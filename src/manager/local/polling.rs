@@ -51,6 +51,13 @@ impl Local {
         }
     }
 
+    pub fn handle_compiled(&mut self, cx: &mut Context, now: Time) {
+        let is_late = cx.outbox.error(ErrorOf::Load).is_some_and(|e| e.code == Code::Timeout);
+        if is_late && self.load.is_none() && self.backoff.rate_limit(now).is_none() {
+            self.start_load(cx, false, now);
+        }
+    }
+
     pub fn configure(&mut self, cx: &mut Context, old: &Settings, now: Time) {
         if old.poll_interval != cx.settings.poll_interval && cx.capabilities.rules.is_some() {
             self.schedule_poll(cx, now);

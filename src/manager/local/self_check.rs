@@ -67,7 +67,6 @@ impl SelfCheck {
         now: Time,
     ) {
         let theirs: HashMap<_, _> = flags.iter().map(|(key, outcome)| (key, outcome)).collect();
-        let not_found = FlagResult::not_found();
         let keys = rules.keys().iter().chain(theirs.keys().copied()).chain(self.mismatches.keys());
         let mut keys: Vec<_> = keys.cloned().collect();
         keys.sort();
@@ -82,7 +81,7 @@ impl SelfCheck {
                 &mut (),
             ) {
                 Verdict::Result(at) => rules.result(at),
-                Verdict::NotFound => Some(&not_found),
+                Verdict::NotFound => Some(FlagResult::not_found()),
                 Verdict::Unlisted | Verdict::Remote => None,
             };
             let agrees = match (ours, theirs.get(&key)) {

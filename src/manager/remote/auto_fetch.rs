@@ -23,7 +23,7 @@ impl Remote {
         let joined = self.join_request(cx, &user, None, Purpose::Read, now);
         cx.outbox.background_if(joined.is_ok());
         if cx.settings.auto_fetch {
-            let wait = retry_delay(tries, &mut cx.random).max(self.backoff.left(now));
+            let wait = retry_delay(tries, &mut cx.random).max(self.pauses.left(&user, now));
             self.auto_fetch_retry = Some((now.mono + wait, tries.saturating_add(1)));
         }
     }

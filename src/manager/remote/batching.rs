@@ -45,7 +45,9 @@ impl Remote {
                 overtaken = Some(id);
             }
         }
-        if let Some(refusal) = self.backoff.refusal(now).filter(|_| !cx.capabilities.shared_cache) {
+        if let Some(refusal) = self.pauses.refusal(user, now)
+            && !cx.capabilities.shared_cache
+        {
             return Err(refusal.clone());
         }
         if !is_waiting && self.requests.users().len() >= MAX_WAITING_USERS {
@@ -106,7 +108,7 @@ impl Remote {
         let (purpose, left) = (request.purpose(), request.time_left(&cx.settings, now));
         if cx.capabilities.shared_cache && purpose != Purpose::SelfCheck {
             let fresh_for = if purpose == Purpose::Read { cx.settings.fresh_for() } else { 0 };
-            let lease = fresh_for > 0 && self.backoff.refusal(now).is_none();
+            let lease = fresh_for > 0 && self.pauses.refusal(request.user(), now).is_none();
             cx.outbox.act(Action::Lookup { id, query: request.query(), fresh_for, lease });
             self.requests.mark_looking_up(id);
         } else {

@@ -2,6 +2,7 @@
 
 mod auto_fetch;
 mod batching;
+mod pauses;
 mod pending;
 mod reads;
 mod recent_failures;
@@ -12,9 +13,9 @@ mod shared_cache;
 use super::cache::Cache;
 use super::context::Context;
 use super::known::KnownFlags;
-use super::settings::Settings;
-use crate::model::{Key, Millis, Time, UserKey, WorkId};
-use crate::pacing::Backoff;
+use crate::model::{Code, Failure, Key, Millis, Time, UserKey, WorkId};
+use crate::pacing::Throttle;
+use pauses::Pauses;
 use pending::{PendingRequest, PendingRequests};
 use recent_failures::RecentFailures;
 
@@ -22,7 +23,10 @@ pub struct Remote {
     cache: Cache,
     requests: PendingRequests,
     recent_failures: RecentFailures,
-    backoff: Backoff,
+    pauses: Pauses,
+    throttle: Throttle,
+    /// When the first in the queue may go, while the throttle holds it.
+    next_turn: Option<Millis>,
     newest_success: WorkId,
     /// Until `autoFetch` has succeeded: when to try again, and how often that was done.
     auto_fetch_retry: Option<(Millis, u32)>,
@@ -31,12 +35,14 @@ pub struct Remote {
 }
 
 impl Remote {
-    pub fn new(settings: &Settings, default_user: UserKey) -> Self {
+    pub fn new(cx: &Context, default_user: UserKey) -> Self {
         Self {
-            cache: Cache::new(settings.max_cache_size, default_user),
+            cache: Cache::new(&cx.settings, cx.results.meter().clone(), default_user),
             requests: PendingRequests::default(),
             recent_failures: RecentFailures::default(),
-            backoff: Backoff::default(),
+            pauses: Pauses::default(),
+            throttle: Throttle::default(),
+            next_turn: None,
             newest_success: 0,
             auto_fetch_retry: None,
             scratch: Vec::new(),
@@ -50,7 +56,7 @@ impl Remote {
         default_user: UserKey,
         now: Time,
     ) {
-        self.cache.set_capacity(cx.settings.max_cache_size);
+        self.cache.set_limits(&cx.settings);
         self.cache.set_default_user(default_user);
         self.send_queued(cx, known, now);
     }
@@ -66,12 +72,20 @@ impl Remote {
         self.cache.mark_all_stale();
     }
 
-    pub fn take_default_changed(&mut self) -> bool {
-        self.cache.take_default_changed()
+    /// Tells the front what the cache has to say.
+    pub fn report(&mut self, cx: &mut Context) {
+        cx.outbox.changed_if(self.cache.take_default_changed());
+        if self.cache.take_has_refused() {
+            let message = "the flags of one user are larger than maxCacheBytes, and are not cached";
+            cx.outbox.report_failure(Failure::new(Code::Overloaded, message));
+        }
     }
 
     pub fn poll_timeout(&self, cx: &Context) -> Option<Millis> {
-        [self.requests.next_alarm(), self.next_auto_fetch(cx)].into_iter().flatten().min()
+        [self.requests.next_alarm(), self.next_turn, self.next_auto_fetch(cx)]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     pub fn cache(&self) -> &Cache {
@@ -89,7 +103,7 @@ impl Remote {
 
     /// Whether there is a service, and no pause.
     pub fn can_ask(&self, cx: &Context, now: Time) -> bool {
-        cx.capabilities.service.is_some() && self.backoff.refusal(now).is_none()
+        cx.capabilities.service.is_some() && !self.pauses.is_service_paused(now)
     }
 
     pub fn in_flight(&self) -> usize {

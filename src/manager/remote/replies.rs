@@ -42,18 +42,25 @@ impl Remote {
         };
         // A dead connection is replaced at once; a struggling service gets a moment.
         let wait = if failure.status.is_some() { cx.random.u64(25..75) } else { 0 };
-        if !request.was_retried() && wait < left && self.backoff.may_retry(&failure, now) {
+        let user = request.user();
+        if failure.is_paced {
+            self.throttle.refused(&failure, now);
+        } else if !request.was_retried()
+            && wait < left
+            && self.pauses.may_retry(user, &failure, now)
+        {
             self.requests.retry_at(id, now.mono + wait);
+            return None;
         } else {
-            self.backoff.failed(id, &failure, now, &mut cx.random);
-            self.fail(cx, known, id, failure, now);
+            self.pauses.failed((id, user), &failure, false, now, &mut cx.random);
         }
+        self.fail(cx, known, id, failure, now);
         None
     }
 
     pub(super) fn finish(&mut self, cx: &mut Context, id: WorkId) -> Option<Box<PendingRequest>> {
         let request = self.requests.remove(id)?;
-        self.backoff.ended(id);
+        self.pauses.ended(id, request.user());
         cx.outbox.act(Action::Finish(id));
         Some(request)
     }
@@ -68,7 +75,8 @@ impl Remote {
         now: Time,
     ) -> Option<SelfCheckReply> {
         let mut request = self.finish(cx, id)?;
-        self.backoff.succeeded();
+        self.pauses.succeeded(request.user());
+        self.throttle.succeeded(now);
         self.newest_success = self.newest_success.max(id);
         cx.outbox.set_error(ErrorOf::Request, None);
         let set = match reply {

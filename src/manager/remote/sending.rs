@@ -8,13 +8,29 @@ use crate::manager::messages::Action;
 use crate::model::{Failure, Time, WorkId};
 
 impl Remote {
-    /// Sends queued requests, up to the limit. In a pause it answers them all instead.
+    /// Sends queued requests, up to the limit and at the pace. Those in a pause are answered.
     pub fn send_queued(&mut self, cx: &mut Context, known: &impl KnownFlags, now: Time) {
-        loop {
-            let is_paused = self.backoff.refusal(now).is_some();
-            let limit = if is_paused { usize::MAX } else { cx.settings.max_concurrent_requests };
-            let Some(id) = self.requests.dequeue(limit) else { break };
+        self.next_turn = None;
+        while let Some(id) = self.requests.first_queued()
+            && let Some(request) = self.requests.get(id)
+        {
+            if self.pauses.refusal(request.user(), now).is_none() {
+                self.next_turn = self.throttle.next_turn(now);
+                if self.next_turn.is_some()
+                    || self.requests.sent() >= cx.settings.max_concurrent_requests
+                {
+                    break;
+                }
+            }
+            self.requests.dequeue_first();
             self.send(cx, known, id, now);
+        }
+        while self.next_turn.is_some()
+            && let Some(refusal) =
+                self.throttle.refusal(self.requests.queued(), cx.settings.timeout).cloned()
+            && let Some(id) = self.requests.dequeue_last()
+        {
+            self.fail_waiters(cx, known, id, &refusal, now);
         }
     }
 
@@ -30,30 +46,30 @@ impl Remote {
     }
 
     fn send(&mut self, cx: &mut Context, known: &impl KnownFlags, id: WorkId, now: Time) {
-        if let Some(refusal) = self.backoff.refusal(now).cloned() {
+        let Some(request) = self.requests.get(id) else { return };
+        if let Some(refusal) = self.pauses.refusal(request.user(), now).cloned() {
             return self.fail_waiters(cx, known, id, &refusal, now);
         }
-        let Some(request) = self.requests.get(id) else { return };
         let left = request.time_left(&cx.settings, now);
         if left == 0 {
             return self.time_out(cx, known, id, now);
         }
         cx.outbox.act(Action::Send { id, query: request.query(), retry: request.was_retried() });
+        self.pauses.sending(id, request.user());
+        self.throttle.sending();
         self.requests.mark_sent(id, now.mono + left, now);
-        self.backoff.sending(id);
         cx.stats.requests += 1;
     }
 
     fn time_out(&mut self, cx: &mut Context, known: &impl KnownFlags, id: WorkId, now: Time) {
         let timeout = cx.settings.timeout;
         let failure = Failure::timeout(timeout);
-        // A request says nothing about the service if it spent its time in our own queue, or if
-        // a later one has succeeded since.
-        if let Some(Phase::Sent(at)) = self.requests.get(id).map(PendingRequest::phase)
-            && now.since(at) >= timeout / 2
-            && id > self.newest_success
+        // A request that spent its time in our own queue says nothing.
+        if let Some(request) = self.requests.get(id)
+            && matches!(request.phase(), Phase::Sent(at) if now.since(at) >= timeout / 2)
         {
-            self.backoff.failed(id, &failure, now, &mut cx.random);
+            let is_users_own = id < self.newest_success;
+            self.pauses.failed((id, request.user()), &failure, is_users_own, now, &mut cx.random);
         }
         self.fail(cx, known, id, failure, now);
     }

@@ -9,7 +9,7 @@ use crate::manager::context::Context;
 use crate::manager::known::KnownFlags;
 use crate::manager::messages::{Settlement, SharedFlags};
 use crate::manager::settings::Freshness;
-use crate::model::{Failure, FlagResult, Key, Millis, Time, WorkId};
+use crate::model::{FlagResult, Key, Millis, Time, WorkId};
 
 impl Remote {
     pub fn handle_shared(
@@ -22,7 +22,7 @@ impl Remote {
         now: Time,
     ) {
         if let Some(pause) = shared.pause {
-            self.backoff.rate_limited(pause, &Failure::http(429), now);
+            self.pauses.rate_limited(pause, now);
         }
         if self.requests.get(id).map(PendingRequest::phase) != Some(Phase::LookingUp) {
             return;

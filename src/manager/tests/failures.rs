@@ -10,10 +10,10 @@ fn paused() -> World {
     world
 }
 
-/// How long it takes until a read is let through.
+/// How long it takes until the read of a user who has not failed is let through.
 fn pause_length(world: &mut World) -> Millis {
     let began = world.now.mono;
-    while matches!(world.read("a", "probe", Mode::Await), Answer::Ready(_)) {
+    while matches!(world.read("a", &format!("new at {began}"), Mode::Await), Answer::Ready(_)) {
         world.pass(50);
     }
     world.turn();

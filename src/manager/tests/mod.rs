@@ -2,6 +2,7 @@
 
 mod clock;
 mod failures;
+mod isolation;
 mod model;
 mod polling;
 mod reads;
@@ -23,6 +24,7 @@ fn settings() -> Settings {
         stale_time: 30_000,
         stale_if_error: 100_000,
         max_cache_size: 100,
+        max_cache_bytes: 1 << 20,
         auto_fetch: false,
         prefetch: Vec::new(),
         prefetch_all: false,

@@ -6,7 +6,7 @@ mod pool;
 mod proxy;
 mod tls;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, LOCATION};
@@ -16,7 +16,7 @@ use url::Url;
 pub use tls::Trust;
 
 use super::clock;
-use crate::driver::FinishedRequest;
+use crate::driver::{FinishedRequest, lock};
 use crate::model::{Code, DOCUMENT_TOO_LARGE, Failure, MAX_DOCUMENT_BYTES};
 use crate::source::{Request, Response};
 use failure::network_failure;
@@ -34,7 +34,7 @@ pub struct Network {
 
 pub struct Http {
     network: Network,
-    headers: HeaderMap,
+    headers: Mutex<HeaderMap>,
     observe: Box<dyn Fn(FinishedRequest) + Send + Sync>,
 }
 
@@ -64,14 +64,13 @@ impl Http {
         observe: impl Fn(FinishedRequest) + Send + Sync + 'static,
     ) -> Result<Self, String> {
         network.trust.check()?;
-        let mut headers = HeaderMap::new();
-        for (name, value) in &network.headers {
-            let header = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value).ok());
-            let (name, value) =
-                header.ok_or_else(|| "option \"headers\" must hold valid headers".to_owned())?;
-            headers.insert(name, value);
-        }
+        let headers = header_map(&network.headers)?.into();
         Ok(Self { network, headers, observe: Box::new(observe) })
+    }
+
+    pub fn set_headers(&self, headers: &[(String, String)]) -> Result<(), String> {
+        *lock(&self.headers) = header_map(headers)?;
+        Ok(())
     }
 
     pub fn network(&self) -> &Network {
@@ -110,16 +109,26 @@ impl Http {
             None => client.get(url),
         };
         for (name, value) in &request.headers {
-            if at_home || *name == "if-none-match" {
+            if at_home || name.starts_with("if-") {
                 builder = builder.header(*name, value);
             }
         }
         // Any header that the user gave may be a credential.
         if at_home {
-            builder = builder.headers(self.headers.clone());
+            builder = builder.headers(lock(&self.headers).clone());
         }
         builder.send().await.map_err(network_failure)
     }
+}
+
+fn header_map(headers: &[(String, String)]) -> Result<HeaderMap, String> {
+    let mut map = HeaderMap::new();
+    for (name, value) in headers {
+        let header = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value).ok());
+        let (name, value) = header.ok_or("option \"headers\" must hold valid headers")?;
+        map.insert(name, value);
+    }
+    Ok(map)
 }
 
 /// Where to go next. A POST stays a POST: as a GET it would ask about nobody, and get an answer.
@@ -144,6 +153,8 @@ async fn read(mut from: reqwest::Response) -> Result<Response, Failure> {
     let mut response = Response {
         status: from.status().as_u16(),
         etag: header("etag"),
+        last_modified: header("last-modified"),
+        date: header("date"),
         request_id: header("x-request-id"),
         retry_after: header("retry-after"),
         rate_limit_reset: header("x-ratelimit-reset"),

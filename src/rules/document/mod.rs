@@ -1,9 +1,11 @@
 //! A document as it was saved, brought to the JSON that every format reads.
 
+pub mod fingerprint;
 pub mod syntax;
 mod text;
 mod yaml;
 
+pub use fingerprint::fingerprint;
 pub use text::decode;
 
 use super::Problem;

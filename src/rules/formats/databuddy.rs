@@ -95,7 +95,7 @@ pub fn read(rows: &[Node], options: &Options, builder: &mut Builder) -> Parsed<(
             Listing::Counts(row) => (row, flag(key, row, &listings, builder)),
         };
         let draft = if options.has_server { draft.or(Ok(Draft::Remote)) } else { draft };
-        builder.add(key, syntax::span(row), draft);
+        builder.add(key, syntax::span(row), |_| draft);
     }
     Ok(())
 }
@@ -138,8 +138,9 @@ fn flag(key: &str, node: &Node, listings: &Listings, builder: &mut Builder) -> P
         return Err(fault(node, format!("unknown flag type {:?}", row.kind)));
     }
     let truncated = builder.truncated;
+    let payload = row.payload.as_ref().map(|payload| builder.payload(payload));
     let mut serve = |enabled, value: &Json, reason, variant: Option<&str>| {
-        builder.serve(enabled, value, row.payload.as_ref(), reason, variant)
+        builder.serve(enabled, value, payload, reason, variant)
     };
 
     for dependency in row.dependencies.iter().flatten() {
@@ -219,6 +220,8 @@ impl RuleWire {
             ("user_id", _) => Attribute::field(Field::UserId),
             ("email", _) => Attribute::field(Field::Email),
             (_, Some(name)) if !name.is_empty() => Attribute::property(name),
+            // With no field the user has no value, and so none that is listed.
+            _ if batch.is_some() && self.operator == "not_in" => return Some(rule),
             _ => {
                 let percentage = self.value.as_ref().filter(|_| batch.is_none())?.as_f64()?;
                 return Some(Rule { gate: Some(gate("percentage:", None, percentage)), ..rule });

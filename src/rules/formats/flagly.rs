@@ -26,8 +26,7 @@ pub fn read(entries: &[Node], builder: &mut Builder) {
                 builder.add_twin(&name.value, previous_end..span.end, twin);
             }
             Some(name) => {
-                let draft = flag(&name.value, entry, builder);
-                builder.add(&name.value, span.clone(), draft);
+                builder.add(&name.value, span.clone(), |builder| flag(&name.value, entry, builder));
             }
         }
         previous_end = span.end;

@@ -53,12 +53,27 @@ impl PendingRequests {
         self.queue.push_back(id);
     }
 
-    /// The next in the queue, unless `limit` requests are out.
-    pub fn dequeue(&mut self, limit: usize) -> Option<WorkId> {
+    pub fn first_queued(&mut self) -> Option<WorkId> {
         while !self.by_id.contains_key(self.queue.front()?) {
             self.queue.pop_front();
         }
-        if self.sent < limit { self.queue.pop_front() } else { None }
+        self.queue.front().copied()
+    }
+
+    pub fn dequeue_first(&mut self) {
+        self.queue.pop_front();
+    }
+
+    pub fn dequeue_last(&mut self) -> Option<WorkId> {
+        self.queue.pop_back()
+    }
+
+    pub fn queued(&self) -> usize {
+        self.queue.len()
+    }
+
+    pub fn sent(&self) -> usize {
+        self.sent
     }
 
     pub fn mark_sent(&mut self, id: WorkId, deadline: Millis, now: Time) {

@@ -116,7 +116,7 @@ impl PendingRequest {
 
     /// Leaves out a key whose waiters have been answered.
     pub fn drop_key(&mut self, key: &Key) {
-        self.wanted.shift_remove(key);
+        self.wanted.swap_remove(key);
     }
 
     pub fn key_count(&self) -> usize {

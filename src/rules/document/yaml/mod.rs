@@ -11,6 +11,7 @@ use serde_json::Value as Json;
 
 use super::syntax::{self, Node, Parsed};
 use crate::model::Key;
+use crate::rules::builder::is_key;
 use crate::rules::problem::{Fault, Origin};
 
 /// What aliases may add, so that a few lines cannot stand for gigabytes.
@@ -253,8 +254,15 @@ impl<'a> Converter<'a> {
 
     /// A text without quotes that was meant as a boolean.
     fn warn_of_false_boolean(&mut self, text: &str, start: usize) {
-        let key =
-            |open: Option<&Collection>| Some(Key::from(&**open?.mapping.as_ref()?.keys.last()?));
+        let key = |open: Option<&Collection>| {
+            open?
+                .mapping
+                .as_ref()?
+                .keys
+                .last()
+                .filter(|key| is_key(key))
+                .map(|key| Key::from(&**key))
+        };
         let is_value =
             || key(self.open.last()).is_some_and(|key| matches!(&*key, "defaultValue" | "value"));
         let rest = text.strip_prefix("true").or_else(|| text.strip_prefix("false"));

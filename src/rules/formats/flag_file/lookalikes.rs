@@ -2,7 +2,7 @@
 
 use jsonc_parser::ast::{Object, ObjectProp};
 
-use crate::rules::builder::Builder;
+use crate::rules::builder::{Builder, is_key};
 use crate::rules::document::syntax::{Node, fault, field};
 
 /// A constant object is off if one of these is `false`.
@@ -21,7 +21,7 @@ const TARGETING: &str = "rollout targeting enabledfor defaultvariant";
 const TARGETING_BESIDE_A_SWITCH: &str = "percent condition strateg variants variations segment \
     environments requires depends prerequisite users userids groups roles audience whitelist \
     blacklist allowlist denylist blocklist allowedusers allowedroles enabledusers targetusers \
-    startdate enddate";
+    startdate enddate match only except exclude include activefrom activeuntil starts ends expires";
 
 const IF_MEANT: &str = "If it is meant as data, write it as { \"defaultValue\": … }";
 
@@ -30,9 +30,19 @@ pub fn warn(file: &Object, builder: &mut Builder) {
     let is_bit = |entry: &ObjectProp| matches!(number(&entry.value), Some("0" | "1"));
     let are_bits = flags().count() > 1 && flags().all(is_bit);
     let is_alone = flags().count() == 1;
-    for entry in flags() {
+    let has_definition = flags().any(|entry| entry.value.as_object().is_some_and(is_definition));
+    for entry in flags().filter(|entry| is_key(entry.name.as_str())) {
         let (key, node) = (entry.name.as_str(), &entry.value);
         let cause = match node {
+            _ if has_definition && is_stray_field(key, node) => Some(format!(
+                "{key:?} at the top is a flag of its own, and changes no other; move it into a flag"
+            )),
+            Node::StringLit(text) if text.value.starts_with("${") && text.value.ends_with('}') => {
+                Some(
+                    "variables are not filled in, so this is a text, and on; write its value"
+                        .into(),
+                )
+            }
             Node::StringLit(_) => of_word(node),
             Node::NumberLit(_)
                 if number(node) == Some("0") && (are_bits || sounds_boolean(key)) =>
@@ -90,6 +100,21 @@ fn meaning(node: &Node) -> Option<bool> {
     }
 }
 
+/// A field of a definition, one indentation too far to the left.
+fn is_stray_field(key: &str, node: &Node) -> bool {
+    match (key, node) {
+        ("enabled", Node::BooleanLit(flag)) => !flag.value,
+        ("requires", Node::Array(_)) | ("defaultValue", _) => true,
+        ("rules", Node::Array(list)) => list.elements.iter().any(is_rule),
+        _ => false,
+    }
+}
+
+fn is_rule(node: &Node) -> bool {
+    let has = |name| node.as_object().is_some_and(|object| field(object, name).is_some());
+    has("variants") || (has("value") && (has("match") || has("percentage")))
+}
+
 fn sounds_boolean(key: &str) -> bool {
     let first = key.split(|c: char| !c.is_alphabetic() || c.is_uppercase()).next().unwrap_or("");
     let first = if first.is_empty() { key.split(['_', '-']).next().unwrap_or("") } else { first };
@@ -142,6 +167,9 @@ fn of_wrapper(key: &str, object: &Object) -> Option<String> {
 }
 
 fn of_list(key: &str, items: &[Node], is_alone: bool) -> Option<String> {
+    if items.iter().any(is_rule) {
+        return Some("it is a constant list, on for everybody; put its rules in \"rules\", beside a \"defaultValue\"".into());
+    }
     let is_named_flag = |item: &Node| {
         let names = || item.as_object().into_iter().flat_map(|item| &item.properties);
         names().any(|entry| is_among(entry.name.as_str(), "name key id flag feature"))

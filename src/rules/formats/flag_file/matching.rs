@@ -148,6 +148,28 @@ impl Reader<'_> {
             let cause = format!("{name:?} looks inside \"properties\" twice; write {rest:?}");
             warnings.push(fault(entry, cause));
         }
+        let is_misspelt = |keyword: &&str| {
+            name.len() > 3 && strsim::osa_distance(&name.to_lowercase(), keyword) <= 1
+        };
+        let keywords = KEYWORDS.iter().map(|(keyword, _)| *keyword);
+        if let Some(meant) = keywords
+            .filter(|_| name.starts_with('$') && name.len() < 12)
+            .find(|k| *k != name && is_misspelt(k))
+        {
+            let cause =
+                format!("{name:?} is read as a property of the user; did you mean {meant:?}?");
+            warnings.push(fault(entry, cause));
+        }
+        let is_stray = match (name, &entry.value) {
+            ("description" | "by", Node::StringLit(_)) | ("percentage", Node::NumberLit(_)) => true,
+            (name, value) => name == "value" && value.as_boolean_lit().is_some(),
+        };
+        if is_stray {
+            let cause = format!(
+                "here {name:?} is a property that the user must have; move it out of the match, or if that is meant, write it as {{ \"in\": [...] }}"
+            );
+            warnings.push(fault(entry, cause));
+        }
         operators::Reader { attribute: Attribute::named(name), patterns, warnings }
             .read(&entry.value)
     }

@@ -13,7 +13,7 @@ use crate::rules::bucket::Bucketing;
 use crate::rules::builder::{Builder, Draft};
 use crate::rules::condition::{Attribute, parse_iso};
 use crate::rules::document::syntax::{self, Node, Parsed, fault, field};
-use crate::rules::{Rule, Serve, Served};
+use crate::rules::{PayloadIndex, Rule, Serve, Served};
 use matching::Matches;
 use segments::Segments;
 
@@ -36,9 +36,9 @@ pub fn read(file: &Object, had_segments: bool, builder: &mut Builder) -> Parsed<
             builder.add_twin(key, previous_end..span.end, syntax::duplicate(entry));
         } else if is_flag(key) {
             let (matches, segments) = (&mut matches, &segments);
-            let draft =
-                Reader { key, payload: None, matches, segments, builder }.flag(&entry.value);
-            builder.add(key, span.clone(), draft);
+            builder.add(key, span.clone(), |builder| {
+                Reader { key, payload: None, matches, segments, builder }.flag(&entry.value)
+            });
         }
         previous_end = span.end;
     }
@@ -53,7 +53,7 @@ pub fn read(file: &Object, had_segments: bool, builder: &mut Builder) -> Parsed<
 
 struct Reader<'a> {
     key: &'a str,
-    payload: Option<Json>,
+    payload: Option<PayloadIndex>,
     matches: &'a mut Matches,
     segments: &'a Segments,
     builder: &'a mut Builder,
@@ -70,7 +70,7 @@ fn is_switched_off(constant: &Json) -> bool {
 
 impl Reader<'_> {
     fn serve(&mut self, value: &Json, reason: &str) -> Served {
-        self.builder.serve(is_on(value), value, self.payload.as_ref(), reason, None)
+        self.builder.serve(is_on(value), value, self.payload, reason, None)
     }
 
     fn serve_constant(&mut self, value: &Json, is_switched_off: bool) -> Draft {
@@ -86,6 +86,11 @@ impl Reader<'_> {
 
     fn warn(&mut self, node: &Node, cause: impl Into<String>) {
         self.builder.warn(Some(self.key), fault(node, cause));
+    }
+
+    fn payload_of(&mut self, object: &Object) -> Parsed<Option<PayloadIndex>> {
+        let payload = field(object, "payload").map(syntax::json).transpose()?;
+        Ok(payload.map(|payload| self.builder.payload(&payload)))
     }
 
     /// A value that a definition gives.
@@ -106,7 +111,7 @@ impl Reader<'_> {
         if let Some(metadata) = field(definition, "metadata") {
             self.metadata(metadata)?;
         }
-        self.payload = field(definition, "payload").map(syntax::json).transpose()?;
+        self.payload = self.payload_of(definition)?;
 
         let list = |name: &str| match field(definition, name) {
             Some(node) => syntax::list(node, &format!("{name:?} to be a list")),
@@ -127,6 +132,9 @@ impl Reader<'_> {
             && !syntax::boolean(enabled, "\"enabled\" to be true or false")?
         {
             let off = self.builder.serve(false, &default, None, "DISABLED", None);
+            if rules.is_empty() && requires.is_empty() && default.is_object() {
+                self.builder.add_object(self.key, off);
+            }
             return Ok(Draft::new(Vec::new(), off));
         }
         if rules.is_empty() && requires.is_empty() {
@@ -211,6 +219,12 @@ impl Reader<'_> {
             (None, Some(variants)) => self.variants(variants, bucketing(":variant:"))?,
             _ => return Err(fault(node, "a rule needs either \"value\" or \"variants\"")),
         };
+        if let (Some(by), None, Serve::One(_)) = (field(rule, "by"), &gate, &serve) {
+            self.warn(
+                by,
+                "\"by\" has no effect, so the rule is for all who match; add a \"percentage\"",
+            );
+        }
         Ok(Rule { place: place.into(), conditions, gate, serve })
     }
 
@@ -232,8 +246,7 @@ impl Reader<'_> {
                 _ => return Err(syntax::expected(weight, what)),
             }
             let value = field(variant, "value").map_or(Ok(name.into()), |node| self.value(node))?;
-            let payload = field(variant, "payload").map(syntax::json).transpose()?;
-            let payload = payload.as_ref().or(self.payload.as_ref());
+            let payload = self.payload_of(variant)?.or(self.payload);
             let served = self.builder.serve(is_on(&value), &value, payload, "SPLIT", Some(name));
             arms.push((total, served));
         }

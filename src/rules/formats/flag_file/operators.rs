@@ -43,6 +43,7 @@ impl Reader<'_> {
             }
             _ => {
                 let operator = Operator::In(self.set(one_or_more(node), is_email)?);
+                self.warn_of_symbols(node);
                 return Ok(vec![self.check(operator, is_email, false)]);
             }
         };
@@ -128,12 +129,9 @@ impl Reader<'_> {
         let Some(text) = node.as_string_lit().map(|text| &*text.value) else {
             if let Node::NumberLit(number) = node
                 && number.value.contains('.')
-                && self.attribute.name().to_lowercase().contains("version")
+                && sounds_like_a_version(self.attribute.name())
             {
-                let cause = format!(
-                    "{0} is a number, and as one 2.10 is less than 2.9; for a version write \"{0}\"",
-                    number.value
-                );
+                let cause = "this is a number, and as numbers 2.10 is less than 2.9; put a version in quotes";
                 self.warnings.push(fault(node, cause));
             }
             return syntax::number(node, &what).map(Bound::Number);
@@ -154,6 +152,16 @@ impl Reader<'_> {
         bound.ok_or_else(|| syntax::expected(node, &what))
     }
 
+    /// Such as `*@example.com` or `>=2.10`.
+    fn warn_of_symbols(&mut self, node: &Node) {
+        let mut texts = one_or_more(node).iter().filter_map(Node::as_string_lit);
+        let has_symbol = |text: &str| text.starts_with(['*', '<', '>']) || text.ends_with('*');
+        self.warnings.extend(texts.find(|text| has_symbol(&text.value)).map(|text| {
+            let cause = "this text must be equal, symbols and all; use an operator such as \"endsWith\" or \"gte\", or if that is meant, \"in\"";
+            fault(text, cause)
+        }));
+    }
+
     fn warn_of_slashes(&mut self, source: &str, node: &Node) {
         if let Some((inner, flags)) =
             source.strip_prefix('/').and_then(|rest| rest.rsplit_once('/'))
@@ -167,6 +175,12 @@ impl Reader<'_> {
     }
 }
 
+fn sounds_like_a_version(name: &str) -> bool {
+    let name = name.rsplit('.').next().unwrap_or(name).to_lowercase();
+    let short = ["v", "ver", "app", "os", "ios", "macos", "android", "sdk", "release", "build"];
+    name.contains("version") || short.contains(&&*name)
+}
+
 /// Such as `15.01.2027`.
 fn is_dotted_date(text: &str) -> bool {
     let parts: Vec<_> = text.splitn(4, '.').map(|part| part.parse::<u16>().ok()).collect();
@@ -177,12 +191,15 @@ fn is_dotted_date(text: &str) -> bool {
 fn warn_of_lookalike_texts(node: &Node, warnings: &mut Vec<Fault>) {
     let operands = node.as_object().into_iter().flat_map(|o| &o.properties).map(|p| &p.value);
     let nodes = operands.chain([node]).flat_map(one_or_more);
-    let mut texts = nodes.filter_map(Node::as_string_lit).filter(|text| !text.value.is_ascii());
+    let mut texts = nodes
+        .filter_map(Node::as_string_lit)
+        .filter(|text| !text.value.is_ascii() || text.value.contains('\u{8}'));
     warnings.extend(texts.find_map(|text| {
         let what = match &*text.value {
             odd if odd.contains(['\u{a0}', '\u{200b}', '\u{feff}']) => {
                 "a no-break or invisible space"
             }
+            odd if odd.contains('\u{8}') => "a backspace, which in double quotes is what \\b means",
             odd if !ComposingNormalizer::new_nfc().is_normalized(odd) => {
                 "an accent apart from its letter (NFD)"
             }

@@ -3,7 +3,7 @@
 use jsonc_parser::ast::{Object, ObjectProp};
 
 use super::matching::{Match, Matches};
-use crate::rules::builder::Builder;
+use crate::rules::builder::{Builder, is_key};
 use crate::rules::condition::{Condition, Segment};
 use crate::rules::document::syntax::{self, Node, Parsed, fault, field};
 use crate::rules::problem::Fault;
@@ -42,6 +42,9 @@ impl Segments {
             return Err(syntax::duplicate(twin));
         }
         let entries = &syntax::object(&entry.value, "\"$segments\" to be an object")?.properties;
+        if let Some(misnamed) = entries.iter().find(|entry| !is_key(entry.name.as_str())) {
+            return Err(fault(misnamed, "a segment's name has 1 to 128 characters"));
+        }
         matches.segment_names = Some(entries.iter().map(|e| e.name.as_str().into()).collect());
         segments.text.span = syntax::span(&entry.value);
         segments.compile(entries, matches, builder);
