@@ -52,7 +52,7 @@ export interface Report {
 }
 
 interface Native {
-  openPort(buffer: Uint8Array, wake: () => void, resource: object): number;
+  openPort(front: ArrayBuffer & { wake(): void }): number;
   takeWoken(port: number): number[];
   holdPort(port: number, hold: boolean): void;
 

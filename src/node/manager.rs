@@ -14,7 +14,7 @@ use crate::native::Native;
 
 /// About what a manager that served one request holds. V8 is told, so that it collects dropped
 /// ones before they pile up.
-const NATIVE_BYTES: i64 = 8 << 10;
+pub const NATIVE_BYTES: i64 = 8 << 10;
 
 pub struct NativeManager {
     pub driver: ManagerDriver<Native>,

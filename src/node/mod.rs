@@ -4,6 +4,7 @@
 //! over integer handles, since a class method costs five times as much to call. A panic in any of
 //! them becomes an exception, which the front turns into the error `INTERNAL`.
 
+mod channel;
 mod commands;
 mod environment;
 mod events;
