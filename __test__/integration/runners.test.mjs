@@ -1,7 +1,7 @@
 // Runs the suites of runners/ in a project that has Jest, Vitest and the built package installed.
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { test } from 'node:test';
 import { root, scratch } from '../support/files.mjs';
@@ -55,6 +55,25 @@ test('Halyard under other test runners', async (t) => {
       );
       assert.deepEqual([run.status, report.numPassedTests], [0, count], run.stderr);
       assert.equal(report.openHandles?.length ?? 0, 0, run.stderr);
+    });
+  }
+
+  // Were each realm kept, the cap would be reached before the tenth suite.
+  for (const ending of ['destroyed', 'dropped']) {
+    await t.test(`Jest's heap stays flat over 40 suites whose managers are ${ending}`, (t) => {
+      for (let at = 0; at < 40; at++) {
+        writeFileSync(join(cwd, `${ending}-${at}.cjs`), `require('./heap.cjs')('${ending}');`);
+      }
+      const node = ['--max-old-space-size=128', '--expose-gc', 'node_modules/jest/bin/jest.js'];
+      const config = JSON.stringify({ testRegex: `/${ending}-\\d+\\.cjs$`, transform: {} });
+      const args = [...node, '--config', config, '--runInBand', '--logHeapUsage'];
+      const run = spawnSync(process.execPath, args, { cwd, encoding: 'utf8', timeout: 240_000 });
+      assert.equal(run.status, 0, run.stderr);
+      const heaps = [...run.stderr.matchAll(/(\d+) MB heap size/g)].map(([, size]) => Number(size));
+      t.diagnostic(`${heaps.join(' ')} MB`);
+      assert.equal(heaps.length, 40);
+      // V8 keeps the last two or three realms, with or without Halyard.
+      assert.ok(Math.min(...heaps.slice(-10)) < heaps[0] + 40, `${heaps}`);
     });
   }
 });

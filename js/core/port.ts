@@ -1,4 +1,4 @@
-// The one channel by which the I/O thread wakes this copy of the front.
+// The port by which the I/O thread wakes this copy of the front.
 import { buffer } from './encode';
 import { ignoreErrors } from './errors';
 import { native } from './native';
@@ -18,10 +18,10 @@ function wakeAll(): void {
 
 let opened: number | undefined;
 
-/** Opened at first use, since it lasts as long as the process and a bundler may make many copies. */
+/** Opened at first use. It closes, with all its handles, when this copy of the front is collected. */
 export function port(): number {
-  // Tools that look for open handles, such as Jest, ask `hasRef`.
-  opened ??= native.openPort(buffer, wakeAll, { hasRef: () => awaited.size > 0 });
+  // Native code holds the front weakly. On the buffer, `wake` lives as long as anything can read.
+  opened ??= native.openPort(Object.assign(buffer.buffer, { wake: wakeAll }));
   return opened;
 }
 

@@ -1,29 +1,68 @@
 //! The start and the end of a port, and with it of everything that was made through it.
 
-use napi::bindgen_prelude::{Function, Object, Uint8ArraySlice};
-use napi::{Env, Result};
+use std::ffi::c_void;
+use std::panic::catch_unwind;
+use std::ptr::{null_mut, without_provenance_mut};
+use std::sync::Arc;
+
+use napi::bindgen_prelude::Object;
+use napi::{Env, JsValue, Result, check_status, sys};
 use napi_derive::napi;
 
+use super::channel::Channel;
 use super::events::QUEUES;
-use super::manager::MANAGERS;
+use super::manager::{MANAGERS, NATIVE_BYTES};
 use super::port;
 
-/// `resource` is what async hooks are shown for the channel.
+/// `front` is the scratch `ArrayBuffer`, with a method `wake`. The port lasts as long as it does.
 #[napi(catch_unwind)]
-pub fn open_port(
-    env: Env,
-    buffer: Uint8ArraySlice,
-    wake: Function<(), ()>,
-    resource: Object,
-) -> Result<u32> {
-    let id = port::open(env, buffer, wake, resource)?;
-    // Hooks run last in, first out, so this one runs before Node tears down the channel.
-    env.add_env_cleanup_hook(id, clean_up)?;
+pub fn open_port(env: Env, front: Object) -> Result<u32> {
+    let id = port::open(env, &front, channel(env)?)?;
+    // SAFETY: both handles belong to this call, and the data is a number that nobody dereferences.
+    check_status!(unsafe {
+        let data = without_provenance_mut(id as usize);
+        sys::napi_add_finalizer(
+            env.raw(),
+            front.raw(),
+            data,
+            Some(collected),
+            null_mut(),
+            null_mut(),
+        )
+    })?;
     Ok(id)
 }
 
-fn clean_up(id: u32) {
-    port::close(id);
-    MANAGERS.with(|managers| managers.remove_all_of(id));
+fn channel(env: Env) -> Result<Arc<Channel>> {
+    if let Some(channel) = env.get_instance_data::<Arc<Channel>>()? {
+        return Ok(channel.clone());
+    }
+    let channel = Channel::open(env, Some(port::wake))?;
+    // Hooks run last in, first out, so this one runs before Node tears down the channel.
+    env.add_env_cleanup_hook(channel.clone(), move |channel| {
+        channel.close();
+        for id in port::all_of(&channel) {
+            close(env, id);
+        }
+    })?;
+    env.set_instance_data(channel.clone(), (), |_| {})?;
+    Ok(channel)
+}
+
+/// A front's own finalizers go with its realm, so what it left open is closed here.
+unsafe extern "C" fn collected(env: sys::napi_env, id: *mut c_void, _: *mut c_void) {
+    _ = catch_unwind(|| {
+        let env = Env::from_raw(env);
+        let managers = close(env, id.addr() as u32);
+        if managers > 0 {
+            _ = env.adjust_external_memory(-NATIVE_BYTES * managers as i64);
+        }
+    });
+}
+
+/// Gives the number of managers that were still open.
+fn close(env: Env, id: u32) -> usize {
+    port::close(env, id);
     QUEUES.with(|queues| queues.remove_all_of(id));
+    MANAGERS.with(|managers| managers.remove_all_of(id))
 }

@@ -8,7 +8,7 @@ use super::misuse;
 
 /// What the front knows by integer handles, on one thread, each with its port.
 ///
-/// The ports' clean-up hooks empty it. It has no destructor, which would cost every access to
+/// Closing the ports empties it. It has no destructor, which would cost every access to
 /// the thread-local a check.
 pub struct Handles<T>(ManuallyDrop<RefCell<Slab<Owned<T>>>>);
 
@@ -35,9 +35,12 @@ impl<T> Handles<T> {
         self.0.borrow_mut().try_remove(handle as usize);
     }
 
-    pub fn remove_all_of(&self, port: u32) {
+    /// Gives how many there were.
+    pub fn remove_all_of(&self, port: u32) -> usize {
         let mut all = self.0.borrow_mut();
+        let before = all.len();
         all.retain(|_, (owner, _)| *owner != port);
         all.shrink_to_fit();
+        before - all.len()
     }
 }

@@ -1,31 +1,21 @@
-//! A port is one copy of the front in one Node environment: its buffer and its wake-up channel.
+//! A port is one copy of the front in one Node environment: its buffer and its way to be woken.
 //!
-//! The channel is a raw thread-safe function that carries nothing. It is closed under the lock
-//! that senders take, so the I/O thread can never touch a worker that has been terminated.
+//! It refers to the front weakly, except while a caller awaits. Any object of the front would keep
+//! its whole realm, and a test runner makes a realm for each suite.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::mem::ManuallyDrop;
-use std::ptr::{self, NonNull};
+use std::ptr::{NonNull, null, null_mut};
 use std::sync::{Arc, Mutex};
 
-use napi::bindgen_prelude::{Function, Object, Uint8ArraySlice};
+use napi::bindgen_prelude::Object;
 use napi::{Env, JsValue, Result, check_status, sys};
 use napi_derive::napi;
 
+use super::channel::Channel;
 use super::misuse;
 use crate::driver::{Waker, lock};
-
-struct Channel {
-    /// `None` once the environment is going away.
-    function: Option<NonNull<sys::napi_threadsafe_function__>>,
-    /// The tokens of those whose inboxes hold something.
-    woken: Vec<u32>,
-}
-
-// SAFETY: a thread-safe function may be called from any thread until it is finalized, and
-// `function` is cleared before that, under the mutex that every caller holds.
-unsafe impl Send for Channel {}
 
 /// The front's scratch buffer.
 #[derive(Clone, Copy)]
@@ -35,124 +25,130 @@ impl Buffer {
     /// The first `end` bytes, or none if there are not so many.
     #[inline]
     pub fn bytes(&self, end: u32) -> &[u8] {
-        // SAFETY: the port's reference keeps the array alive for as long as its environment, and
-        // the front never resizes or transfers it. A `Buffer` cannot leave its thread, and no
-        // binding runs JavaScript while it holds these bytes.
+        // SAFETY: only the front that owns the array knows this port and its handles, so the array
+        // is alive in any call that names them, and the front never resizes or transfers it. A
+        // `Buffer` cannot leave its thread, and no binding runs JavaScript while it holds these bytes.
         unsafe { self.0.as_ref() }.get(..end as usize).unwrap_or_default()
     }
 }
 
 #[derive(Clone)]
 pub struct Port {
+    id: u32,
     pub buffer: Buffer,
-    channel: Arc<Mutex<Channel>>,
+    /// To the buffer's `ArrayBuffer`, which has the method `wake`.
+    front: sys::napi_ref,
+    channel: Arc<Channel>,
+    /// The tokens of those whose inboxes hold something.
+    woken: Arc<Mutex<Vec<u32>>>,
 }
 
 thread_local! {
     // Never dropped, so that it can still be reached from a clean-up hook as the thread ends.
-    static PORTS: ManuallyDrop<RefCell<Vec<Option<Port>>>> = const { ManuallyDrop::new(RefCell::new(Vec::new())) };
+    static PORTS: ManuallyDrop<RefCell<Vec<Port>>> = const { ManuallyDrop::new(RefCell::new(Vec::new())) };
+    // No id is used twice, since a wake-up or a finalizer may come after its port has closed.
+    static LAST_ID: Cell<u32> = const { Cell::new(0) };
 }
 
 impl Port {
     pub fn get(id: u32) -> Result<Self> {
-        let port = PORTS.with(|ports| ports.borrow().get(id as usize)?.clone());
+        let port = PORTS.with(|ports| ports.borrow().iter().rfind(|port| port.id == id).cloned());
         port.ok_or_else(|| misuse("no such port"))
     }
 
     /// Has the front wake whoever it knows by `token`.
     pub fn waker(&self, token: u32) -> Waker {
-        let channel = self.channel.clone();
+        let (id, channel, woken) = (self.id, self.channel.clone(), self.woken.clone());
         Arc::new(move || {
-            let mut channel = lock(&channel);
-            let Some(function) = channel.function else { return };
-            channel.woken.push(token);
-            if channel.woken.len() == 1 {
-                let mode = sys::ThreadsafeFunctionCallMode::nonblocking;
-                // SAFETY: see `Channel`.
-                let status = unsafe {
-                    sys::napi_call_threadsafe_function(function.as_ptr(), ptr::null_mut(), mode)
-                };
-                channel.function.take_if(|_| status == sys::Status::napi_closing);
+            let mut woken = lock(&woken);
+            woken.push(token);
+            if woken.len() == 1 {
+                channel.send(id);
             }
         })
     }
 }
 
-unsafe extern "C" fn finalize(_: sys::napi_env, channel: *mut c_void, _: *mut c_void) {
-    // SAFETY: this is the pointer that `open` leaked, and Node finalizes once.
-    let channel = unsafe { Arc::from_raw(channel.cast::<Mutex<Channel>>()) };
-    lock(&channel).function = None;
+/// The receiving end of a [`Channel`].
+pub unsafe extern "C" fn wake(
+    env: sys::napi_env,
+    _: sys::napi_value,
+    _: *mut c_void,
+    id: *mut c_void,
+) {
+    // With no environment, Node is only emptying the queue.
+    if env.is_null() {
+        return;
+    }
+    let Ok(port) = Port::get(id.addr() as u32) else { return };
+    let (mut front, mut wake, mut result) = (null_mut(), null_mut(), null_mut());
+    // SAFETY: Node calls this on the port's thread and in a handle scope, and an open port's
+    // reference is valid. It gives null once the front has been collected.
+    unsafe {
+        sys::napi_get_reference_value(env, port.front, &mut front);
+        if !front.is_null()
+            && sys::napi_get_named_property(env, front, c"wake".as_ptr(), &mut wake)
+                == sys::Status::napi_ok
+        {
+            sys::napi_call_function(env, front, wake, 0, null(), &mut result);
+        }
+    }
 }
 
-/// Gives its id. [`close`] must be called before the environment ends.
-pub fn open(
-    env: Env,
-    buffer: Uint8ArraySlice,
-    wake: Function<(), ()>,
-    resource: Object,
-) -> Result<u32> {
-    // The I/O thread outlives a worker, even if only that worker loaded this library.
-    napi::bindgen_prelude::retain_current_module_for_unload_safety();
-    let channel = Arc::new(Mutex::new(Channel { function: None, woken: Vec::new() }));
-    let name = env.create_string("halyard")?;
-    let (mut function, mut reference) = (ptr::null_mut(), ptr::null_mut());
-    // SAFETY: every handle belongs to this call. The environment frees the reference at its end,
-    // and `finalize` takes back the leaked `Arc`.
+/// Gives its id. [`close`] must be called once `front` is collected, or the environment ends.
+pub fn open(env: Env, front: &Object, channel: Arc<Channel>) -> Result<u32> {
+    let (mut data, mut length, mut reference) = (null_mut(), 0, null_mut());
+    // SAFETY: both handles belong to this call. The first call fails for what is no `ArrayBuffer`.
     unsafe {
-        check_status!(sys::napi_create_reference(env.raw(), buffer.raw(), 1, &mut reference))?;
-        check_status!(sys::napi_create_threadsafe_function(
+        check_status!(sys::napi_get_arraybuffer_info(
             env.raw(),
-            wake.raw(),
-            resource.raw(),
-            name.raw(),
-            0,
-            1,
-            Arc::into_raw(channel.clone()).cast_mut().cast(),
-            Some(finalize),
-            ptr::null_mut(),
-            None,
-            &mut function,
+            front.raw(),
+            &mut data,
+            &mut length
         ))?;
-        check_status!(sys::napi_unref_threadsafe_function(env.raw(), function))?;
+        check_status!(sys::napi_create_reference(env.raw(), front.raw(), 0, &mut reference))?;
     }
-    lock(&channel).function = NonNull::new(function);
-
-    let port = Port { buffer: Buffer(NonNull::from(&buffer[..])), channel };
-    let id = PORTS.with(|ports| {
-        ports.borrow_mut().push(Some(port));
-        ports.borrow().len() as u32 - 1
-    });
+    let data = NonNull::new(data.cast()).ok_or_else(|| misuse("the buffer is empty"))?;
+    let buffer = Buffer(NonNull::slice_from_raw_parts(data, length));
+    let id = LAST_ID.replace(LAST_ID.get() + 1);
+    let port = Port { id, buffer, front: reference, channel, woken: Arc::default() };
+    PORTS.with(|ports| ports.borrow_mut().push(port));
     Ok(id)
 }
 
-pub fn close(id: u32) {
-    if let Ok(port) = Port::get(id) {
-        lock(&port.channel).function = None;
-    }
+/// The ids of the open ports that `channel` serves.
+pub fn all_of(channel: &Arc<Channel>) -> Vec<u32> {
+    let is_served = |port: &&Port| Arc::ptr_eq(&port.channel, channel);
+    PORTS.with(|ports| ports.borrow().iter().filter(is_served).map(|port| port.id).collect())
+}
+
+pub fn close(env: Env, id: u32) {
+    let Ok(port) = Port::get(id) else { return };
     PORTS.with(|ports| {
         let mut ports = ports.borrow_mut();
-        ports.get_mut(id as usize).map(Option::take);
-        if ports.iter().all(Option::is_none) {
-            *ports = Vec::new();
-        }
+        ports.retain(|port| port.id != id);
+        ports.shrink_to_fit();
     });
+    // SAFETY: the reference is this environment's, and nothing can find it any more.
+    unsafe { sys::napi_delete_reference(env.raw(), port.front) };
 }
 
 /// The tokens whose wakers were called since the last call.
 #[napi(catch_unwind)]
 pub fn take_woken(port: u32) -> Result<Vec<u32>> {
-    Ok(std::mem::take(&mut lock(&Port::get(port)?.channel).woken))
+    Ok(std::mem::take(&mut lock(&Port::get(port)?.woken)))
 }
 
-/// Whether the channel keeps the process alive.
+/// Begins or ends keeping the process alive, and the front too: an awaited promise does not.
 #[napi(catch_unwind)]
 pub fn hold_port(env: Env, port: u32, hold: bool) -> Result<()> {
-    let Some(function) = lock(&Port::get(port)?.channel).function else { return Ok(()) };
-    // SAFETY: only this thread finalizes the function, and it has not.
+    let (port, mut count) = (Port::get(port)?, 0);
+    // SAFETY: an open port's reference is valid.
     check_status!(unsafe {
         match hold {
-            true => sys::napi_ref_threadsafe_function(env.raw(), function.as_ptr()),
-            false => sys::napi_unref_threadsafe_function(env.raw(), function.as_ptr()),
+            true => sys::napi_reference_ref(env.raw(), port.front, &mut count),
+            false => sys::napi_reference_unref(env.raw(), port.front, &mut count),
         }
-    })
+    })?;
+    port.channel.hold(env, hold)
 }
