@@ -3,11 +3,14 @@ import { AsyncResource } from 'node:async_hooks';
 import { channel } from 'node:diagnostics_channel';
 import type { FlagsConfig, FlagsFailure, Logger } from 'halyard-flags';
 import { FlagsRequestError, ignoreErrors } from './errors';
-import type { FinishedRequest, NoticeKind } from './native';
+import { type FinishedRequest, type NoticeKind, native } from './native';
 import { admit, type Warning } from './warnings';
 
 const requests = channel('halyard:request');
 const errors = channel('halyard:error');
+// The addon outlives a test's realm. Were these collected with it, Node 20 could forget the next
+// realm's channels of the same names, whose subscribers would then hear nothing.
+Object.assign(native, { requests, errors });
 
 const QUIET_FOR = 60_000;
 const MAX_WARNINGS = 20;
