@@ -1,11 +1,13 @@
 //! HTTP, as a Node program expects it to behave.
 
 mod dns;
+mod encoding;
 mod failure;
 mod pool;
 mod proxy;
 mod tls;
 
+use std::mem::take;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
@@ -19,6 +21,7 @@ use super::clock;
 use crate::driver::{FinishedRequest, lock};
 use crate::model::{Code, DOCUMENT_TOO_LARGE, Failure, MAX_DOCUMENT_BYTES};
 use crate::source::{Request, Response};
+use encoding::decode;
 use failure::network_failure;
 use proxy::Proxies;
 
@@ -169,7 +172,10 @@ async fn read(mut from: reqwest::Response) -> Result<Response, Failure> {
         }
         match from.chunk().await {
             Ok(Some(chunk)) => response.body.extend_from_slice(&chunk),
-            Ok(None) => return Ok(response),
+            Ok(None) => match decode(from.headers(), take(&mut response.body), limit).await {
+                Ok(body) => return Ok(Response { body, ..response }),
+                Err(failure) => break failure,
+            },
             Err(error) => break network_failure(error),
         }
     };
