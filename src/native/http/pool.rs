@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use reqwest::header::{ACCEPT_ENCODING, HeaderValue};
 use reqwest::{Client, Proxy};
 use url::Url;
 
@@ -56,6 +57,10 @@ fn build(route: &Route) -> Result<Client, Failure> {
     tls.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
     let mut builder = Client::builder()
         .user_agent(USER_AGENT)
+        // The others are read too, but their decoders cost more than they save on a small reply.
+        .default_headers(
+            [(ACCEPT_ENCODING, HeaderValue::from_static("gzip"))].into_iter().collect(),
+        )
         .tls_backend_preconfigured(tls)
         .dns_resolver(Resolver)
         .redirect(reqwest::redirect::Policy::none())
