@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { authority, startSecureService, tlsFile } from './support/certificates.mjs';
+import { authority, identity, startSecureService, tlsFile } from './support/certificates.mjs';
 import { scratch } from './support/files.mjs';
 import { runProgram } from './support/program.mjs';
 import { result } from './support/service.mjs';
@@ -62,8 +62,31 @@ test('a certificate for another name is refused', async (t) => {
   const service = await startSecureService(t, { a: true });
   const apiUrl = `https://localhost:${service.port}`;
   const { error } = await service.manager({ apiUrl, ca: authority(), timeout }).getFlag('a');
-  assert.match(error.message, /not valid for name/);
+  assert.match(error.message, /not valid for name.*use a host that the certificate names/);
   assert.equal(service.requests.length, 0);
+});
+
+const REMEDIES = {
+  a: /UnknownIssuer.*"ca".*NODE_EXTRA_CA_CERTS/,
+  'self-signed': /self-signed.*"ca".*NODE_EXTRA_CA_CERTS/,
+  authority: /self-signed.*CA:FALSE/,
+  expired: /expired.*renew/,
+  future: /not valid yet.*clock/,
+};
+
+test('a refused certificate says what to do', async (t) => {
+  for (const [signedBy, remedy] of Object.entries(REMEDIES)) {
+    const service = await startSecureService(t, { a: true }, { signedBy });
+    const { error } = await service.manager({ timeout }).getFlag('a');
+    assert.equal(error.code, 'NETWORK_ERROR');
+    assert.match(error.message, remedy);
+  }
+});
+
+test('a self-signed certificate is trusted when it is given as ca', async (t) => {
+  const service = await startSecureService(t, { a: true }, { signedBy: 'self-signed' });
+  const flags = service.manager({ ca: identity('self-signed').cert, timeout });
+  assert.equal((await flags.getFlag('a')).enabled, true);
 });
 
 async function startHttp2(t) {

@@ -44,3 +44,11 @@ for name in a b c; do
   sign "$out/server.key" 'Halyard test server' -extensions server -cert "$out/ca-$name.pem" \
     -out "$out/server-$name.pem"
 done
+
+# Self-signed ones, for the reasons of a refusal. The later of two dates counts.
+cp "$out/server.key" ca.key
+own() { sign ca.key 'Halyard test server' -selfsign -out "$out/server-$1.pem" "${@:2}"; }
+own self-signed -extensions server
+own authority -extensions authority
+own expired -extensions server -enddate 20210101000000Z
+own future -extensions server -startdate 21190101000000Z
