@@ -5,7 +5,7 @@ import { createFlagsClient } from 'halyard-flags/client';
 import { createFlagsHandler, toNodeHandler } from 'halyard-flags/http';
 import { listen, manage, result, send } from './support/service.mjs';
 import { openTab } from './support/tab.mjs';
-import { until } from './support/wait.mjs';
+import { sleep, until } from './support/wait.mjs';
 
 const snapshot = { flags: { name: result('first') } };
 const nameOf = (client) => client.getValue('name', 'none');
@@ -136,7 +136,8 @@ test('a stream brings changes, and is closed while the tab is hidden', async (t)
 
 test('it reconnects from 1 s doubling to 30 s, with its values kept', async (t) => {
   const [site, tab] = [await startSite(t), openTab(t)];
-  const client = tab.client({ url: site.url, stream: true });
+  // With this timeout, the wait for a first event is none of the delays below.
+  const client = tab.client({ url: site.url, stream: true, timeout: 10_000 });
   await client.start();
   site.intercept = (response) => send(response, 502, {});
   // Silence: the connection is taken for dead.
@@ -162,6 +163,96 @@ test('it reconnects from 1 s doubling to 30 s, with its values kept', async (t) 
   tab.fire(1000);
   await reaches(client, 'polling');
   assert.deepEqual(tab.delays(), [30_000]);
+});
+
+const asksForStream = (headers) => headers.accept.includes('event-stream');
+const beginStream = (response) => response.writeHead(200, { 'content-type': 'text/event-stream' });
+
+test('a stream with no first event gives way to polling, and is tried again later', async (t) => {
+  let now = Date.now();
+  t.mock.method(Date, 'now', () => now);
+  for (const [hold, refreshInterval, interval] of [
+    [() => {}, 5000, 5000],
+    [(response) => beginStream(response).write(':\n\ndata: {"fla'), 0, 30_000],
+  ]) {
+    const [site, tab] = [await startSite(t), openTab(t)];
+    site.intercept = (response, answer) =>
+      asksForStream(site.requests.at(-1)) ? hold(response) : answer();
+    const client = tab.client({ url: site.url, stream: true, refreshInterval });
+    const started = client.start();
+    await until(() => site.open === 1);
+    // Time for what is no event to arrive.
+    await sleep(50);
+    tab.fire(2000);
+    await started;
+    const { connection, error } = client.getState();
+    assert.deepEqual([nameOf(client), connection, error], ['user-1', 'polling', null]);
+    await until(() => site.open === 0);
+    site.user = 'user-2';
+    tab.fire(interval);
+    await until(() => nameOf(client) === 'user-2');
+    now += 300_000;
+    site.intercept = undefined;
+    tab.fire(interval);
+    await reaches(client, 'live');
+    assert.deepEqual(site.requests.map(asksForStream), [true, false, false, true]);
+    assert.deepEqual(tab.delays(), [45_000]);
+  }
+});
+
+test('a stream that ends with no event gives way too, but not to polling that fails', async (t) => {
+  const [site, tab] = [await startSite(t), openTab(t)];
+  site.intercept = (response) =>
+    asksForStream(site.requests.at(-1)) ? beginStream(response).end() : send(response, 502, {});
+  const client = tab.client({ url: site.url, stream: true });
+  await client.start();
+  site.intercept = undefined;
+  tab.fire(1000);
+  await reaches(client, 'live');
+  assert.deepEqual(site.requests.map(asksForStream), [true, false, true]);
+});
+
+test('Retry-After is obeyed, as seconds or a date, with jitter', async (t) => {
+  const site = await startSite(t);
+  const random = t.mock.method(Math, 'random');
+  // The server's clock is years behind.
+  const date = 'Wed, 21 Oct 2015 07:28:00 GMT';
+  for (const [status, after, least, most] of [
+    [429, '120', 120_000, 180_000],
+    [503, 'Wed, 21 Oct 2015 07:29:00 GMT', 60_000, 90_000],
+    [429, '9'.repeat(400), 300_000, 450_000],
+    ...['0', '-5', 'soon', '', date].map((useless) => [429, useless, 1000, 1000]),
+  ]) {
+    site.intercept = (response) => send(response, status, {}, { date, 'retry-after': after });
+    for (const [chance, delay] of [
+      [0, least],
+      [1, most],
+    ]) {
+      random.mock.mockImplementation(() => chance);
+      const tab = openTab(t);
+      await tab.client({ url: site.url, stream: chance === 1 }).start();
+      assert.deepEqual(tab.delays(), [delay], after);
+    }
+  }
+});
+
+test('focus and a return to the tab do not cut Retry-After short, but refresh() does', async (t) => {
+  let now = Date.now();
+  t.mock.method(Date, 'now', () => now);
+  t.mock.method(Math, 'random', () => 0);
+  const [site, tab] = [await startSite(t), openTab(t)];
+  site.intercept = (response) => send(response, 429, {}, { 'retry-after': '60' });
+  const client = tab.client({ url: site.url });
+  await client.start();
+  tab.emit('online');
+  tab.hide(true);
+  now += 20_000;
+  tab.hide(false);
+  tab.emit('focus');
+  assert.deepEqual([client.getState().connection, tab.delays()], ['retrying', [40_000]]);
+  site.intercept = undefined;
+  await client.refresh();
+  assert.deepEqual([nameOf(client), tab.delays(), site.requests.length], ['user-1', [30_000], 2]);
 });
 
 test('loading ends at the deadline, and a late answer is still taken', async (t) => {

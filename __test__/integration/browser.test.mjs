@@ -9,6 +9,7 @@ import { createElement } from 'react';
 import { renderToString } from 'react-dom/server';
 import { launch, openPage } from '../support/browser.mjs';
 import { root } from '../support/files.mjs';
+import { startNginx } from '../support/nginx.mjs';
 import { save } from '../support/rules.mjs';
 import { startExample, startServe } from '../support/serve.mjs';
 import { listen, manage } from '../support/service.mjs';
@@ -216,6 +217,31 @@ test('in Chromium', async (t) => {
       assert.deepEqual(site.statuses, [200, 304, 200]);
     },
   );
+
+  await t.test('a stream passes one nginx, and behind two the client polls', async (t) => {
+    const [site, page] = [await startSite(t), await openPage(t, browser, '#name')];
+    const inner = await startNginx(t, site.url);
+    // The inner one obeys `X-Accel-Buffering` and removes it, so the outer one buffers.
+    const outer = await startNginx(t, inner);
+    for (const [url, timeout, connection] of [
+      [inner, 600_000, 'live'],
+      [outer, undefined, 'polling'],
+    ]) {
+      site.manager.setOverride('name', null);
+      await page.goto(url);
+      await page.evaluate((given) => render(given), {
+        stream: true,
+        refreshInterval: 200,
+        timeout,
+      });
+      await page.shows('user-1');
+      site.manager.setOverride('name', { value: 'flipped' });
+      await page.shows('flipped');
+      await page.shows(connection, '#status');
+    }
+    await until(() => site.open === 0);
+    assert.deepEqual(page.complaints, []);
+  });
 
   await t.test('an embedded value that looks like markup stays text', async (t) => {
     const { site, page } = await visit(t, '/');

@@ -1,5 +1,8 @@
 import type { ClientOptions, Snapshot } from './types.js';
 
+/** `retryAfter` is in milliseconds, and not positive if the server named no time. */
+export type Refusal = Error & { status?: number; retryAfter?: number };
+
 /**
  * Asks the handler once, and gives `take` each snapshot of its answer: one, or a stream of them.
  * `heard` is called at each sign of life.
@@ -17,7 +20,14 @@ export async function request(
   const cache = wantsStream ? 'no-store' : 'no-cache';
   const response = await fetch(url as string, { headers, credentials, cache, signal });
   const { ok, status } = response;
-  if (!ok) throw Object.assign(new Error(`flags: HTTP ${status}`), { status });
+  if (!ok) {
+    const after = response.headers.get('retry-after') as string;
+    // A date is measured on the server's clock if it can be, since a device's may be far off.
+    const retryAfter =
+      +after * 1000 ||
+      Date.parse(after) - (Date.parse(response.headers.get('date') as string) || Date.now());
+    throw Object.assign(new Error(`flags: HTTP ${status}`), { status, retryAfter });
+  }
   if (!response.headers.get('content-type')?.includes('event-stream')) {
     return take(await response.json(), false);
   }

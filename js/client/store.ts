@@ -2,7 +2,7 @@
 import type { FlagResult, FlagValues } from 'halyard-flags';
 import { accept, retire } from './owners.js';
 import { createReads, FAILED, hasValue, LOADING, NOT_FOUND } from './reads.js';
-import { request } from './request.js';
+import { type Refusal, request } from './request.js';
 import { recall, remember } from './storage.js';
 import type {
   ClientOptions,
@@ -16,6 +16,12 @@ const FIRST_RETRY = 1000;
 const LAST_RETRY = 30_000;
 /** Three of the handler's heartbeats. */
 const SILENCE = 45_000;
+/** A proxy that buffers holds back a stream's first event for ever. This long is waited for it. */
+const FIRST_EVENT = 2000;
+/** Then the client polls this long before it tries again, since the network may only be slow. */
+const POLLING_SPELL = 300_000;
+/** As on the server. */
+const LONGEST_RETRY_AFTER = 300_000;
 /** A timer that is set for longer fires at once. */
 const LONGEST = 2 ** 31 - 1;
 
@@ -25,6 +31,8 @@ type Failure = NonNullable<State['error']>;
 type Timer = ReturnType<typeof setTimeout> | undefined;
 
 const isEqual = (a: unknown, b: unknown): boolean => JSON.stringify(a) === JSON.stringify(b);
+
+const isDelay = (delay: number): boolean => delay > 0 && delay <= LONGEST;
 
 const timedOut = (): Error => new Error('flags: timeout');
 
@@ -53,6 +61,10 @@ export function createFlagsClient<V = RegisteredFlags>(
   let state = {} as State;
   let look: (key: string) => FlagResult;
   let failures = 0;
+  /** No stream is asked for before this time. */
+  let pollUntil = 0;
+  /** The end of a `Retry-After`. Only the application's own calls ask before it. */
+  let quietUntil = 0;
   /** Holds the page's event listeners while the client runs. */
   let running: AbortController | undefined;
   let asking: AbortController | undefined;
@@ -143,7 +155,9 @@ export function createFlagsClient<V = RegisteredFlags>(
 
   function plan(connection: State['connection'], delay: number, change?: Partial<State>): void {
     halt();
-    if (running && !page?.hidden && delay > 0 && delay <= LONGEST) timer = setTimeout(ask, delay);
+    if (running && !page?.hidden && isDelay(delay)) {
+      timer = setTimeout(ask, Math.max(delay, quietUntil - Date.now()));
+    }
     update({ ...change, connection: running ? (page?.hidden ? 'paused' : connection) : 'idle' });
   }
 
@@ -155,22 +169,46 @@ export function createFlagsClient<V = RegisteredFlags>(
     halt();
     asking = new AbortController();
     const { signal } = asking;
-    const wantsStream = stream && running && !page?.hidden;
-    const retry = (error?: Error): void => {
+    const isPolling = Date.now() < pollUntil;
+    const wantsStream = stream && running && !page?.hidden && !isPolling;
+    let awaitsEvent = wantsStream;
+    quietUntil = 0;
+    const poll = (): void => {
+      pollUntil = Date.now() + POLLING_SPELL;
+      ask();
+    };
+    const retry = (error?: Refusal): void => {
       if (signal.aborted) return;
+      if (awaitsEvent && !error) {
+        poll();
+        return;
+      }
       isFirstAnswer = false;
-      const delay = Math.min(FIRST_RETRY * 2 ** failures++, LAST_RETRY);
+      // If a plain request fails too, the stream was not at fault.
+      pollUntil = 0;
+      let delay = Math.min(FIRST_RETRY * 2 ** failures++, LAST_RETRY);
+      const asked = Math.min(error?.retryAfter as number, LONGEST_RETRY_AFTER);
+      if (asked > 0) {
+        // Pages that were refused together must not return together.
+        delay = Math.max(delay, asked) * (1 + Math.random() / 2);
+        quietUntil = Date.now() + delay;
+      }
       plan(error ? 'retrying' : 'connecting', delay, error && failed(error));
     };
     const heard = (): void => {
-      if (signal.aborted) return;
+      if (signal.aborted || awaitsEvent) return;
       clearTimeout(timer);
       timer = setTimeout(() => retry(timedOut()), SILENCE);
     };
+    // Early enough for a plain answer to come within `timeout`.
+    const patience = Math.min(Math.max(timeout / 2, FIRST_EVENT), LAST_RETRY);
+    if (awaitsEvent) timer = setTimeout(poll, patience);
     heard();
     request(options, wantsStream, signal, heard, (snapshot, isStream) => {
       if (signal.aborted) return;
       const change = take(snapshot.flags);
+      awaitsEvent = false;
+      heard();
       failures = 0;
       // A record in another name means that another tab has signed someone else in.
       if (isFirstAnswer && slot && recall(slot, user)) {
@@ -180,8 +218,10 @@ export function createFlagsClient<V = RegisteredFlags>(
       isFirstAnswer = false;
       release();
       if (isStream) update({ ...change, connection: 'live' });
+      else if (!stream || (isPolling && isDelay(refreshInterval)))
+        plan('polling', refreshInterval, change);
       // A handler with no room for a stream answers once, and is asked again later.
-      else plan('polling', stream ? LAST_RETRY : refreshInterval, change);
+      else plan('polling', LAST_RETRY, change);
     }).then(retry, retry);
   }
 
@@ -206,7 +246,8 @@ export function createFlagsClient<V = RegisteredFlags>(
       if (waiters.length) ask();
       else plan('paused', 0);
     } else if (!asking) {
-      if (stream || refreshOnFocus) ask();
+      if (Date.now() < quietUntil) plan('retrying', FIRST_RETRY);
+      else if (stream || refreshOnFocus) ask();
       else if (type === 'visibilitychange') planFirst();
     }
   }
