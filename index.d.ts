@@ -35,7 +35,9 @@ export interface FlagResult<T = unknown> {
   readonly reason: string;
   readonly variant?: string;
   /** With reason `ERROR`. */
-  readonly error?: { readonly code: FlagErrorCode; readonly message: string };
+  readonly error?: Pick<FlagsFailure, 'code' | 'message' | 'serviceCode'>;
+  /** An OFREP service's. It is not enumerable, so it is never sent on to a browser. */
+  readonly metadata?: Readonly<Record<string, string | number | boolean>>;
   /** The value is older than `cacheTtl`. */
   readonly stale?: true;
 }
@@ -63,6 +65,8 @@ export interface FlagsFailure {
   readonly status: number | null;
   readonly retryable: boolean;
   readonly requestId?: string;
+  /** An OFREP service's `errorCode`, such as `TARGETING_KEY_MISSING`. */
+  readonly serviceCode?: string;
 }
 
 /** What `onError` is given. Nothing throws it. */
@@ -72,6 +76,7 @@ export declare class FlagsRequestError extends Error implements FlagsFailure {
   readonly status: number | null;
   readonly retryable: boolean;
   readonly requestId?: string;
+  readonly serviceCode?: string;
 }
 
 export interface Logger {
