@@ -2,7 +2,7 @@
 // src/model/wire.rs give the layout.
 import { Buffer } from 'node:buffer';
 import type { FlagErrorCode } from 'halyard-flags';
-import { SOURCE } from './internal';
+import { OFREP_USER_ID, SOURCE } from './internal';
 import { fromCollection, kindOf } from './json';
 
 const MAX_KEY_LENGTH = 128;
@@ -142,7 +142,7 @@ function writeUser(user: unknown, start: number): number {
   if (user instanceof InvalidInput) throw user;
   if (progress.writers > MAX_NESTED_READS)
     throw invalid("the user's getters read flags without end");
-  const fields = user as Record<string, unknown>;
+  const fields = user as Record<PropertyKey, unknown>;
   const userId = idText(fields.userId, 'userId');
   // A forgotten `await` must not read as the user with no fields.
   if (userId === '' && (typeof fields.then === 'function' || Array.isArray(user))) {
@@ -156,12 +156,14 @@ function writeUser(user: unknown, start: number): number {
   const organizationId = idText(fields.organizationId, 'organizationId');
   const teamId = idText(fields.teamId, 'teamId');
   const anonymousId = idText(fields.anonymousId, 'anonymousId');
+  const ofrepUserId = fields[OFREP_USER_ID];
   resume();
   let at = writeId(userId, start);
   at = writeId(email, at);
   at = writeId(organizationId, at);
   at = writeId(teamId, at);
   at = writeId(anonymousId, at);
+  if (ofrepUserId !== undefined) at = writeOfrepUserId(ofrepUserId, at);
 
   const given = fields.properties ?? fields.customAttributes;
   if (given === undefined || given === null) return at;
@@ -170,6 +172,12 @@ function writeUser(user: unknown, start: number): number {
     throw invalid("a user's properties are an object");
   }
   return writeEntries(properties, at, 1);
+}
+
+/** An entry whose name is the byte 0xff; see src/model/wire.rs. */
+function writeOfrepUserId(id: unknown, at: number): number {
+  buffer.set([1, 0, 0xff], at);
+  return writeValue(simplify(id, 'userId'), at + 3, 1);
 }
 
 /** Most ids are absent, and this is small enough for V8 to inline. */

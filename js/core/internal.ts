@@ -1,7 +1,13 @@
 // What the other entry points may ask of a manager, beyond its public methods. Each is bundled
 // apart from the core, so they meet at registered symbols. An application's test may give them
 // a stand-in for the manager, which has the public methods alone.
-import type { FlagResult, ServerFlagsManager, UserContext } from 'halyard-flags';
+import type {
+  Exposure,
+  FlagResult,
+  FlagsFailure,
+  ServerFlagsManager,
+  UserContext,
+} from 'halyard-flags';
 import { suits } from './json';
 
 export const CAPTURE = Symbol.for('halyard-flags.capture');
@@ -10,6 +16,29 @@ export const READ_TYPED = Symbol.for('halyard-flags.readTyped');
 export const WEBSITE = Symbol.for('halyard-flags.website');
 /** On a user that was made from another: the application's own object, for warnings. */
 export const SOURCE = Symbol.for('halyard-flags.source');
+/** On a user: the `userId` that an OFREP service is sent, where that is not the `targetingKey`. */
+export const OFREP_USER_ID = Symbol.for('halyard-flags.ofrepUserId');
+export const SOURCE_STATE = Symbol.for('halyard-flags.sourceState');
+
+/** This and `Revisions` are described in src/manager/source_state.rs. */
+export interface Outage {
+  failure: FlagsFailure;
+  isCertain: boolean;
+  hasValues: boolean;
+}
+
+export interface Revisions {
+  rules: [key: string, revision: string][];
+  hasSet: boolean;
+}
+
+export interface SourceState {
+  isOfrep(): boolean;
+  isDestroyed(): boolean;
+  defaultUser(): Exposure['user'];
+  revisions(): Revisions | undefined;
+  outage(): Outage | null;
+}
 
 export interface TypedRead {
   result: FlagResult;
@@ -30,6 +59,7 @@ export interface Internals {
     accepts?: Accepts,
   ): Promise<TypedRead>;
   [CAPTURE](user: unknown): unknown;
+  [SOURCE_STATE](): SourceState;
 }
 
 /** The user as they are now, for reads of this manager that come later. */

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use super::wire::{Entries, Value, take_block};
+use super::wire::{Entries, OFREP_USER_ID, Value, take_block};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Field {
@@ -111,7 +111,9 @@ impl<'a> User<'a> {
 
     /// The properties as one object, unless there are none.
     pub fn properties_object(&self) -> Option<Value<'a>> {
-        (!self.properties.0.is_empty()).then_some(Value::Object(self.properties))
+        self.properties()
+            .any(|(name, _)| name != OFREP_USER_ID)
+            .then_some(Value::Object(self.properties))
     }
 }
 

@@ -18,6 +18,10 @@ use smallvec::SmallVec;
 const MAX_DEPTH: u8 = 32;
 const TEXT: u8 = 4;
 
+/// Names the entry for the `userId` of an OpenFeature context that has another `targetingKey`.
+/// It is not UTF-8, so no property can pose as it.
+pub const OFREP_USER_ID: &[u8] = &[0xff];
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value<'a> {
     Null,
@@ -211,6 +215,7 @@ impl Serialize for Value<'_> {
             }
             Value::Array(items) => to.collect_seq(items),
             Value::Object(entries) => {
+                let entries = entries.filter(|(name, _)| *name != OFREP_USER_ID);
                 to.collect_map(entries.map(|(name, value)| (Value::Text(name), value)))
             }
         }
