@@ -102,10 +102,83 @@ test('results keep their reason; no value means the default', async (t) => {
     [true, 0, 'STATIC'],
     [false, false, 'STATIC'],
     [true, [1], 'SOMETHING_NEW'],
-    [false, true, 'DISABLED'],
+    [false, false, 'DISABLED'],
     [true, 'default', 'DEFAULT'],
   ]);
   assert.equal(manager.getValue('bare', 'mine'), 'mine');
+});
+
+test('a disabled flag is off, whatever the defaults say', async (t) => {
+  const flags = {
+    flagd: { reason: 'DISABLED' },
+    flipt: { reason: 'DISABLED', value: '', variant: '' },
+    limit: { reason: 'DISABLED' },
+  };
+  const { manager } = await start(t, flags, { defaults: { flagd: true, flipt: true, limit: 10 } });
+  const view = await manager.forUser({ userId: 'bulk' });
+  for (const [key, value] of Object.entries({ flagd: false, flipt: false, limit: 10 })) {
+    const off = { enabled: false, value, payload: null, reason: 'DISABLED' };
+    assert.deepEqual([await manager.getFlag(key), view.getFlag(key)], [off, off]);
+    for (const reader of [manager, view]) {
+      const fallbacks = [undefined, true, 'mine'].map((fallback) => reader.getValue(key, fallback));
+      assert.deepEqual([reader.isOn(key), ...fallbacks], [false, value, false, 'mine']);
+    }
+  }
+});
+
+test("Flipt's empty variant is no value, and an empty text that was chosen is one", async (t) => {
+  const { manager } = await start(t, {
+    unmatched: { value: '', variant: '', reason: 'UNKNOWN' },
+    chosen: { value: '', variant: 'blank', reason: 'UNKNOWN' },
+    unnamed: { value: 'text', variant: '', reason: 'STATIC' },
+  });
+  const view = await manager.forUser();
+  const read = (key) => [view.isOn(key), view.getValue(key, 'mine'), view.getVariant(key, 'none')];
+  assert.deepEqual(['unmatched', 'chosen', 'unnamed'].map(read), [
+    [false, 'mine', 'none'],
+    [true, '', 'blank'],
+    [true, 'text', 'text'],
+  ]);
+});
+
+test('metadata reaches the caller, and stays out of what a browser is sent', async (t) => {
+  const metadata = { owner: 'growth', version: 2, beta: false };
+  const flags = {
+    a: { ...value(1), metadata: { ...metadata, list: [], none: null } },
+    bare: { reason: 'DISABLED', metadata },
+    odd: { ...value(1), metadata: 'text' },
+  };
+  const { manager } = await start(t, flags, { defaults: { bare: 1 } });
+  const view = await manager.forUser({ userId: 'bulk' });
+  for (const [key, expected] of Object.entries({ a: metadata, bare: metadata, odd: undefined })) {
+    for (const result of [await manager.getFlag(key), view.getFlag(key)]) {
+      assert.deepEqual([result.value, result.metadata], [1, expected]);
+    }
+  }
+  assert.ok(Object.isFrozen(view.getFlag('a').metadata));
+  assert.doesNotMatch(JSON.stringify(view.pick(['a', 'bare'])), /growth/);
+});
+
+test("the service's error code reaches the caller, and its words never do", async (t) => {
+  const errorDetails = 'for u@example.com';
+  for (const [errorCode, expected] of [
+    ['TARGETING_KEY_MISSING', 'TARGETING_KEY_MISSING'],
+    [errorDetails, 'GENERAL'],
+  ]) {
+    const { service, manager } = await start(t, { a: { errorCode, errorDetails } });
+    const inBulk = async (userId) => (await manager.forUser({ userId })).getFlag('a').error;
+    const errors = [(await manager.getFlag('a')).error, await inBulk('one flag')];
+    for (const status of [400, 500]) {
+      service.fail(status, { errorCode, errorDetails });
+      errors.push(await inBulk(status));
+    }
+    errors.push(manager.getLastError(), ...manager.errors);
+    assert.equal(errors.length, 9);
+    for (const error of errors) {
+      assert.equal(error.serviceCode, expected);
+      assert.doesNotMatch(error.message, /example/);
+    }
+  }
 });
 
 test('an ETag is sent only for the user it came for, and a 304 renews the values', async (t) => {
@@ -164,7 +237,9 @@ test('a 404 is NOT_FOUND only when the service says FLAG_NOT_FOUND', async (t) =
   const { service, manager } = await start(t, { a: value(1) });
   assert.equal((await manager.getFlag('missing')).reason, 'NOT_FOUND');
   assert.equal(manager.getLastError(), null);
-  for (const body of ['<h1>Not Found</h1>', { detail: 'Not Found' }]) {
+  // Flipt's answer to a wrong path.
+  const flipt = { errorCode: 'FLAG_NOT_FOUND', errorDetails: 'Not Found' };
+  for (const body of ['<h1>Not Found</h1>', { detail: 'Not Found' }, flipt]) {
     service.fail(404, body);
     assert.equal((await manager.getFlag('a')).error.code, 'HTTP_ERROR');
     assert.equal((await manager.forUser()).getFlag('a').error.code, 'HTTP_ERROR');

@@ -47,9 +47,13 @@ export class Answer {
     this.#fallback = fallback;
     // Those that are given a status are Halyard's own, and no flag's value.
     this.hasValue = fields.value !== undefined && status === undefined;
-    const value = fields.value !== undefined ? fields.value : fallback ? fallback.value : false;
-    const enabled = fields.enabled ?? isOn(value);
-    this.result = deepFreeze({ enabled, value, payload: null, ...fields });
+    const { metadata, ...shown } = fields;
+    const value = fields.value !== undefined ? fields.value : this.#standIn(fallback?.value);
+    const enabled = fields.enabled ?? (isOn(value) && fields.reason !== 'DISABLED');
+    const result = { enabled, value, payload: null, ...shown };
+    // Not enumerable, since results are serialized for browsers.
+    if (metadata) Object.defineProperty(result, 'metadata', { value: Object.freeze(metadata) });
+    this.result = deepFreeze(result);
     this.promise = Promise.resolve(this.result);
   }
 
@@ -86,8 +90,13 @@ export class Answer {
 
   valueOr(fallback: unknown): unknown {
     if (this.suits(fallback)) return this.result.value;
-    if (fallback !== undefined) return fallback;
-    return this.#fallback ? this.#fallback.value : false;
+    return this.#standIn(fallback !== undefined ? fallback : this.#fallback?.value);
+  }
+
+  /** A default as this flag's value. None turns on a flag that its service has disabled. */
+  #standIn(fallback: unknown): unknown {
+    const isOverruled = fallback === true && !this.hasValue && this.#fields.reason === 'DISABLED';
+    return fallback === undefined || isOverruled ? false : fallback;
   }
 
   #makeState(): FlagState {

@@ -6,6 +6,7 @@ export class FlagsRequestError extends Error implements Public.FlagsRequestError
   readonly status: number | null;
   readonly retryable: boolean;
   declare readonly requestId?: string;
+  declare readonly serviceCode?: string;
 
   constructor(message: string, details: Omit<Public.FlagsFailure, 'message'>) {
     super(message);
@@ -13,6 +14,7 @@ export class FlagsRequestError extends Error implements Public.FlagsRequestError
     this.status = details.status;
     this.retryable = details.retryable;
     if (details.requestId !== undefined) this.requestId = details.requestId;
+    if (details.serviceCode !== undefined) this.serviceCode = details.serviceCode;
   }
 }
 

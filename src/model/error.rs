@@ -28,6 +28,9 @@ pub struct Failure {
     pub retryable: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub request_id: Option<String>,
+    /// An OFREP service's `errorCode`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub service_code: Option<Box<str>>,
     /// How long the service asked to be left alone.
     #[serde(skip)]
     pub retry_after: Option<Millis>,
@@ -56,6 +59,7 @@ impl Failure {
             status: None,
             retryable,
             request_id: None,
+            service_code: None,
             retry_after: None,
             is_paced: false,
             in_document: None,
@@ -88,6 +92,16 @@ impl Failure {
     /// The service is well and refused this one request, so other users are not affected.
     pub fn blames_request(&self) -> bool {
         matches!(self.status, Some(400 | 413 | 414 | 422 | 431))
+    }
+
+    /// The reply was good but for one flag.
+    pub fn blames_flag(&self) -> bool {
+        self.code == Code::InvalidResponse && self.status.is_none() && self.retryable
+    }
+
+    /// Other users would fail too. A 403 or a 500 may be about one user, and so blames neither.
+    pub fn blames_service(&self) -> bool {
+        !self.blames_request() && !self.blames_flag() && !matches!(self.status, Some(403 | 500))
     }
 
     pub fn is_rate_limit(&self) -> bool {

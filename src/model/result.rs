@@ -40,6 +40,15 @@ impl FlagResult {
         }
     }
 
+    pub fn with_metadata(self, metadata: &impl Serialize) -> Self {
+        match (self.json().strip_suffix('}'), serde_json::to_string(metadata)) {
+            (Some(fields), Ok(metadata)) => {
+                Self(format!(r#"{fields},"metadata":{metadata}}}"#).into())
+            }
+            _ => self,
+        }
+    }
+
     /// Takes back what [`FlagResult::json`] gave, if it still is a result.
     pub fn parse(text: &str) -> Option<Self> {
         #[derive(serde::Deserialize)]
@@ -66,7 +75,10 @@ impl FlagResult {
     }
 
     pub fn failed(failure: &Failure) -> Self {
-        let error = json!({ "code": failure.code, "message": failure.message });
+        let mut error = json!({ "code": failure.code, "message": failure.message });
+        if let Some(code) = &failure.service_code {
+            error["serviceCode"] = json!(code);
+        }
         Self(json!({ "reason": "ERROR", "error": error }).to_string().into())
     }
 
