@@ -6,10 +6,19 @@ import { capture, EncodedUser, encode, InvalidInput, isKey, refuseKey } from './
 import { type Engine, type View, viewOf, type Waiter } from './engine';
 import { ignoreErrors } from './errors';
 import { expose, flushExposures, wantsExposures } from './exposures';
-import { type Accepts, CAPTURE, type Internals, READ_TYPED, type TypedRead } from './internal';
+import {
+  type Accepts,
+  CAPTURE,
+  type Internals,
+  READ_TYPED,
+  SOURCE_STATE,
+  type SourceState,
+  type TypedRead,
+} from './internal';
 import type { Problem, ResultRef, ViewJson } from './native';
 import { currentScope } from './observer';
 import { DEFAULT_API_URL, lifetimes } from './options';
+import { sourceState } from './source-state';
 import { Supervisor } from './supervisor';
 import { propertyName, UserFlags } from './user-flags';
 
@@ -282,6 +291,10 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
 
   [CAPTURE](user: unknown): EncodedUser | InvalidInput {
     return capture(user);
+  }
+
+  [SOURCE_STATE](): SourceState {
+    return sourceState(this.#supervisor);
   }
 
   #read(key: string, user: unknown, canWait: 0 | 1): Answer | Waiter {

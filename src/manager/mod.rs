@@ -17,6 +17,7 @@ mod outbox;
 mod remote;
 mod results;
 mod settings;
+mod source_state;
 mod work;
 
 use std::sync::Arc;

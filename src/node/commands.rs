@@ -30,6 +30,8 @@ enum Command {
     Stats,
     Diagnose,
     User,
+    Outage,
+    Revisions,
 }
 
 /// Answers with a ticket, `null` for nothing to wait for, or the data asked for.
@@ -67,6 +69,8 @@ pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
             Command::LastError => to_json(&driver.manager().last_error()),
             Command::Stats => to_json(&driver.manager().stats()),
             Command::Diagnose => to_json(&driver.call(|m, now| m.diagnose(now))),
+            Command::Outage => to_json(&driver.call(|m, now| m.outage(now))),
+            Command::Revisions => to_json(&driver.call(|m, now| m.revisions(now))),
             Command::User => to_json(&user.user()),
         }
     })

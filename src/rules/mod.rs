@@ -10,6 +10,7 @@ mod formats;
 mod graph;
 mod last_good;
 mod problem;
+mod revisions;
 mod trace;
 
 use std::ops::Range;

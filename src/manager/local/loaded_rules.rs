@@ -127,6 +127,10 @@ impl LoadedRules {
         Some(whole.unwrap_or_else(|| result.clone()))
     }
 
+    pub fn set(&self) -> &RuleSet {
+        &self.set
+    }
+
     pub fn keys(&self) -> &Arc<[Key]> {
         self.set.keys()
     }

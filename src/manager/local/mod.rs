@@ -51,6 +51,15 @@ impl Local {
         self.rules.as_ref().map(LoadedRules::take_findings).unwrap_or_default()
     }
 
+    pub fn rules(&self) -> Option<&RuleSet> {
+        self.rules.as_ref().map(LoadedRules::set)
+    }
+
+    /// Whether the last load brought no rules. One broken flag does not fail a load.
+    pub fn is_failing(&self) -> bool {
+        self.failures > 0
+    }
+
     pub fn needs_first_load(&self) -> bool {
         self.rules.is_none() && self.load.is_none()
     }
