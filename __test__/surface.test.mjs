@@ -44,6 +44,7 @@ const TYPES = {
   'halyard-flags/express': 'FlagsMiddlewareOptions Register RequestFlags RequireFlagOptions',
   'halyard-flags/next': 'CreateFlagsOptions NextFlags RequestParts',
   'halyard-flags/serverless': 'Flushable',
+  'halyard-flags/openfeature': 'HalyardProviderOptions',
   'halyard-flags/testing': 'TestFlagsOptions TestValues',
   'halyard-flags/identity':
     'CookieOptions EnsuredTrackingIds RequestLike TrackingIds TrackingOptions',
@@ -63,7 +64,7 @@ const METHODS = {
   Databuddy: `addMiddleware batch clearDeduplicationCache clearGlobalProperties clearMiddleware
     close flush getDeduplicationCacheSize getGlobalProperties identify setGlobalProperties track`,
   HalyardProvider: `initialize onClose resolveBooleanEvaluation resolveNumberEvaluation
-    resolveObjectEvaluation resolveStringEvaluation`,
+    resolveObjectEvaluation resolveStringEvaluation track`,
   RequestFlags: 'all getFlag getValue isEnabled',
   FlagsHandler: 'close snapshot',
   FlagsClient: `getFlag getPayload getServerState getState getValue getVariant isOn refresh
@@ -83,6 +84,7 @@ const OPTIONS = {
   RequireFlagOptions: 'otherwise',
   FlagsHandlerOptions: 'keys maxStreamAge maxStreams onError streamInterval user',
   TestFlagsOptions: 'always',
+  HalyardProviderOptions: 'tracker',
   CreateFlagsOptions: 'anonymousId user',
   TrackingOptions: 'domain optOut secure',
   ClientOptions: `credentials headers onExposure persist refreshInterval refreshOnFocus snapshot
@@ -171,6 +173,7 @@ test('every option that is checked refuses a bad value by its name', () => {
     RequireFlagOptions: (option) => requireFlag('a', option),
     FlagsHandlerOptions: (option) =>
       createFlagsHandler(manager, { keys: [], user() {}, ...option }),
+    HalyardProviderOptions: (option) => new HalyardProvider(manager, option),
     TestFlagsOptions: (option) => createTestFlags({}, option),
   };
   for (const [type, take] of Object.entries(takers)) {
