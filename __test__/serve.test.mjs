@@ -6,6 +6,7 @@ import { test } from 'node:test';
 import { createServerFlagsManager as createDatabuddyManager } from '@databuddy/sdk/node';
 import { OFREPProvider } from '@openfeature/ofrep-provider';
 import { OpenFeature } from '@openfeature/server-sdk';
+import { HalyardProvider } from 'halyard-flags/openfeature';
 import { flagFile, halyard, save } from './support/rules.mjs';
 import { startServe } from './support/serve.mjs';
 import { manage } from './support/service.mjs';
@@ -116,6 +117,50 @@ test('a manager gets over both protocols what the file itself gives', async (t) 
     );
     assert.deepEqual(remote, [local, local]);
   }
+});
+
+test('a flag that is switched off reads as off for every client', async (t) => {
+  const rules = {
+    killed: { defaultValue: true, enabled: false },
+    limit: { defaultValue: 5, enabled: false },
+    constant: { enabled: false },
+  };
+  const { url } = await startServe(t, rules);
+  const all = (await (await post(url + OFREP, {})).json()).flags;
+  const one = await (await post(`${url}${OFREP}/killed`, {})).json();
+  const sent = [all[0], one, (await flagsAt(url)).killed];
+  assert.deepEqual(
+    sent.map(({ value }) => value),
+    [false, false, false],
+  );
+
+  const theirs = createDatabuddyManager({ clientId: 'any', apiUrl: url });
+  t.after(() => theirs.destroy());
+  const defaults = { killed: true, limit: 1, constant: true };
+  const ours = [{ clientId: 'any', apiUrl: url }, { ofrepUrl: url }].map((source) =>
+    manage(t, { ...source, defaults, timeout: 60_000 }),
+  );
+  for (const manager of [theirs, ...ours]) {
+    for (const [key, expected] of Object.entries({ ...rules, killed: false, limit: 5 })) {
+      const { enabled, value } = await manager.getFlag(key);
+      assert.deepEqual([enabled, value], [false, expected]);
+    }
+  }
+  const official = new OFREPProvider({ baseUrl: url });
+  assert.equal((await official.resolveBooleanEvaluation('killed', true, {})).value, false);
+  for (const key of Object.keys(rules)) {
+    const provider = new HalyardProvider(ours[1]);
+    assert.equal((await provider.resolveBooleanEvaluation(key, true, {})).value, false);
+  }
+});
+
+test('targetingKey is the id of a context that has a userId too, as in the provider', async (t) => {
+  const { url } = await startServe(t, RULES);
+  const beta = async (context) =>
+    (await (await post(`${url}${OFREP}/beta`, { context })).json()).value;
+  assert.equal(await beta({ targetingKey: 'user-1', userId: 'other' }), true);
+  assert.equal(await beta({ targetingKey: 'other', userId: 'user-1' }), false);
+  assert.equal(await beta({ userId: 'user-1' }), true);
 });
 
 test('it filters by keys, tags OFREP answers and takes --environment', async (t) => {

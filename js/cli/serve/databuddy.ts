@@ -1,6 +1,6 @@
 // Databuddy's bulk evaluation. Any `clientId` will do.
 import type { UserContext } from 'halyard-flags';
-import type { FlagFile } from './flag-file';
+import { type FlagFile, forClient } from './flag-file';
 import { optionalText, parseObject, Refused, readObject } from './input';
 
 const FAILED = { enabled: false, value: false, payload: null, reason: 'EVALUATION_ERROR' };
@@ -30,6 +30,6 @@ export async function bulk(file: FlagFile, request: Request, url: URL): Promise<
     environment,
     keys?.map((key) => key.trim()),
   );
-  const flags = found.map(({ key, result }) => [key, result.error ? FAILED : result]);
+  const flags = found.map(({ key, result }) => [key, result.error ? FAILED : forClient(result)]);
   return Response.json({ flags: Object.fromEntries(flags), count: flags.length });
 }

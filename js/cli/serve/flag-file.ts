@@ -13,6 +13,11 @@ const PROBE = '$schema';
 
 export type Explained = FlagExplanation & { key: string; result: FlagResult };
 
+/** A killed flag keeps its default, which may be `true`, and some clients read only the value. */
+export function forClient(result: FlagResult): FlagResult {
+  return !result.enabled && result.value === true ? { ...result, value: false } : result;
+}
+
 export class FlagFile {
   readonly path: string;
   readonly environment: string | undefined;

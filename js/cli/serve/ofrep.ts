@@ -2,7 +2,7 @@
 import type { UserContext } from 'halyard-flags';
 import { isRecord } from '../../core/checks';
 import { tagged } from '../../http/etag';
-import type { Explained, FlagFile } from './flag-file';
+import { type Explained, type FlagFile, forClient } from './flag-file';
 import { optionalText, Refused, readObject } from './input';
 
 function explain(file: FlagFile, context: unknown, key?: string): Explained[] {
@@ -18,8 +18,8 @@ function explain(file: FlagFile, context: unknown, key?: string): Explained[] {
     ...properties
   } = context;
   // Halyard sends the field that it took the key from as well.
-  const isRepeated = targetingKey === email || targetingKey === anonymousId;
-  const id = userId ?? (isRepeated ? undefined : targetingKey);
+  const isRepeated = !userId && (targetingKey === email || targetingKey === anonymousId);
+  const id = isRepeated ? userId : targetingKey || userId;
   const user = {
     userId: id,
     email,
@@ -36,7 +36,7 @@ function explain(file: FlagFile, context: unknown, key?: string): Explained[] {
 }
 
 function evaluation({ key, result }: Explained): object {
-  const { value, reason, variant, error } = result;
+  const { value, reason, variant, error } = forClient(result);
   if (error) return { key, errorCode: 'PARSE_ERROR', errorDetails: error.message };
   return { key, value, reason, variant };
 }
