@@ -549,16 +549,25 @@ export type Middleware = (
   event: BatchEventInput,
 ) => BatchEventInput | null | Promise<BatchEventInput | null>;
 
-interface DeliveryResult {
+/** What is known of an event's failure. */
+export interface FailureDetails {
+  /** `VALIDATION_ERROR`, `QUEUE_FULL`, `DROPPED`, `CLOSED`, a request's code, or the collector's. */
+  code?: string;
+  retryable?: boolean;
+  /** The HTTP status, if the collector answered. */
+  statusCode?: number;
+  requestId?: string;
+  /** This and `fix` are the collector's own words. */
+  why?: string;
+  fix?: string;
+}
+
+interface DeliveryResult extends FailureDetails {
   success: boolean;
   /** On success. `skipped` is a duplicate, an event that middleware dropped, or nothing to send. */
   delivery?: 'queued' | 'delivered' | 'skipped';
   /** On failure, with `code` and `retryable`. */
   error?: string;
-  /** `VALIDATION_ERROR`, `QUEUE_FULL`, `DROPPED`, `CLOSED`, a request's code, or the collector's. */
-  code?: string;
-  retryable?: boolean;
-  requestId?: string;
 }
 
 export interface EventResponse extends DeliveryResult {
@@ -569,14 +578,13 @@ export interface BatchEventResponse extends DeliveryResult {
   /** How many events were delivered. */
   processed?: number;
   /** From `batch`, one for each event, with the status `delivered`, `skipped` or `error`. */
-  results?: {
+  results?: (FailureDetails & {
     status: string;
     eventId?: string;
     error?: string;
-    code?: string;
     type?: string;
     message?: string;
-  }[];
+  })[];
 }
 
 export interface DatabuddyConfig extends NetworkOptions {
