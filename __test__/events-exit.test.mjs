@@ -46,3 +46,10 @@ test('an event that is tracked as the process is about to end is delivered', asy
   await run(collector, `process.once('beforeExit', () => events.track({ name: 'last' }))`);
   assert.equal(collector.events.length, 1);
 });
+
+test('process.exit() also counts the events that middleware still has', async (t) => {
+  const body = `events.addMiddleware(() => new Promise(() => {}));
+    events.track({ name: 'a' }); events.batch([{ name: 'b' }, { name: 'c' }]); process.exit()`;
+  const { stderr } = await run(await startCollector(t), body);
+  assert.match(stderr, /CLOSED: 3 events were lost: the process ended before a middleware/);
+});

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Databuddy } from 'halyard-flags';
-import { startCollector } from './support/collector.mjs';
+import { refuse, startCollector } from './support/collector.mjs';
 import { send } from './support/service.mjs';
 import { sleep, until } from './support/wait.mjs';
 
@@ -42,6 +42,7 @@ test('an event past a limit fails alone, and one at the limit passes', async (t)
       sessionId: 256,
       profileId: 128,
     }).map((limit) => text(...limit)),
+    ['websiteId', 'x'.repeat(255), 'x'.repeat(256)],
     ['name', 'half \ud83d', undefined],
     ['sessionId', null, {}],
     ['properties', keys(50), keys(51)],
@@ -78,6 +79,8 @@ test('batch splits by count and by size, and says what became of each event', as
   assert.deepEqual(sizes(), [100, 100, 50]);
   await client.batch(Array(20).fill({ name: 'large', properties: { text: '€'.repeat(30_000) } }));
   assert.deepEqual([sizes(), collector.refused], [[11, 9], 0]);
+  await client.batch(Array(32).fill({ name: 'large', properties: { text: 'x'.repeat(32_000) } }));
+  assert.deepEqual([sizes(), collector.refused], [[31, 1], 0]);
 
   const mixed = await client.batch([
     { name: 'a', eventId: '1' },
@@ -116,7 +119,8 @@ test('middleware runs once for an event, also through retries, and flush waits f
 
 for (const [status, body, code] of [
   [400, {}, 'HTTP_ERROR'],
-  [402, { code: 'BILLING_LIMIT' }, 'BILLING_LIMIT'],
+  [402, { code: 'basket.BILLING_LIMIT_EXCEEDED', why: 7 }, 'basket.BILLING_LIMIT_EXCEEDED'],
+  [403, { code: 'basket.ann@example.com', why: 'the key secret is revoked' }, 'HTTP_ERROR'],
   [204, '', 'DROPPED'],
   [200, { status: 'error' }, 'INVALID_RESPONSE'],
 ]) {
@@ -126,7 +130,13 @@ for (const [status, body, code] of [
     const client = collector.client();
     await client.track({ name: 'a', eventId: 'same' });
     const { error, ...outcome } = await client.flush();
-    assert.deepEqual(outcome, { success: false, processed: 0, code, retryable: false });
+    assert.deepEqual(outcome, {
+      success: false,
+      processed: 0,
+      code,
+      retryable: false,
+      statusCode: status,
+    });
     assert.deepEqual(
       client.losses.map((loss) => [loss.code, loss.count]),
       [[code, 1]],
@@ -136,6 +146,44 @@ for (const [status, body, code] of [
     await client.close();
   });
 }
+
+test("the collector's advice reaches the caller, and stays out of the log", async (t) => {
+  const collector = await startCollector(t);
+  const advice = { why: 'ann@example.com is over her quota', fix: 'Upgrade.', requestId: 'r-1' };
+  const code = 'basket.BILLING_LIMIT_EXCEEDED';
+  collector.intercept = (response) => refuse(response, 402, code, advice);
+  const client = collector.client({ enableBatching: false });
+  const { error, eventId, ...details } = await client.track({ name: 'a' });
+  const logged = { code, retryable: false, statusCode: 402, requestId: 'r-1' };
+  assert.deepEqual(details, { success: false, ...logged, ...advice });
+  const message = '[halyard] 1 event was lost: the service answered HTTP 402';
+  assert.deepEqual(client.losses, [{ message, ...logged, count: 1 }]);
+});
+
+test('a middleware that returns nothing is logged, and one that returns null is not', async (t) => {
+  const collector = await startCollector(t);
+  for (const [step, codes] of [
+    [() => {}, ['MIDDLEWARE']],
+    [async () => {}, ['MIDDLEWARE']],
+    [() => null, []],
+  ]) {
+    const client = collector.client({ middleware: [step] });
+    assert.equal((await client.track({ name: 'a' })).delivery, 'skipped');
+    assert.deepEqual(
+      client.losses.map(({ code }) => code),
+      codes,
+    );
+  }
+});
+
+test('an unawaited burst drains 100 to a request', async (t) => {
+  const collector = await startCollector(t);
+  const client = collector.client({ maxQueueSize: 100_000, requestTimeoutMs: 120_000 });
+  for (let i = 0; i < 100_000; i++) client.track({ name: 'e' });
+  assert.equal((await client.flush()).processed, 100_000);
+  // The first eight left at once, with ten each.
+  assert.deepEqual([collector.events.length, collector.requests.length], [100_000, 1008]);
+});
 
 test('a full queue refuses, flush and close have deadlines, and what is left is reported', async (t) => {
   const collector = await startCollector(t);
@@ -197,6 +245,10 @@ test('identify is checked too', async (t) => {
     { traits: { a: {} } },
     { traits: keys(51) },
     { websiteId: '' },
+    { websiteId: 'x'.repeat(256) },
+    { anonymousId: 'x'.repeat(129) },
+    { traits: { a: 'x'.repeat(256) } },
+    { traits: { '': 1 } },
   ]) {
     assert.equal((await client.identify({ profileId: 'p', ...bad })).code, 'VALIDATION_ERROR');
   }
@@ -208,6 +260,9 @@ test('identify is checked too', async (t) => {
     collector.requests.map(({ body }) => body),
     [{ profileId: 'p', websiteId: 'site' }],
   );
+  const [websiteId, anonymousId] = ['x'.repeat(255), 'x'.repeat(128)];
+  const largest = { profileId: 'p', websiteId, anonymousId, traits: { a: websiteId } };
+  assert.equal((await client.identify(largest)).delivery, 'delivered');
 });
 
 test('waitUntil covers delivery', async (t) => {

@@ -1,4 +1,4 @@
-// An event collector on loopback that enforces Databuddy's documented limits.
+// An event collector on loopback that has the limits and the error replies of Databuddy's.
 import { createServer } from 'node:http';
 import { Databuddy } from 'halyard-flags';
 import { listen, send } from './service.mjs';
@@ -11,7 +11,31 @@ const LENGTHS = {
   anonymousId: 256,
   sessionId: 256,
   profileId: 128,
+  websiteId: 255,
 };
+
+/** Answers as the collector does. Its own codes begin with `basket.`, and come with advice. */
+export function refuse(response, status, code, advice) {
+  const error = 'refused';
+  send(response, status, {
+    success: false,
+    status: 'error',
+    error,
+    message: error,
+    code,
+    ...advice,
+  });
+}
+
+function isValidIdentity({ profileId, anonymousId = '', websiteId, traits = {} }) {
+  const fits = ([key, value]) => key !== '' && (typeof value !== 'string' || value.length <= 255);
+  return (
+    profileId?.length <= 128 &&
+    anonymousId.length <= 128 &&
+    websiteId?.length <= 255 &&
+    Object.entries(traits).every(fits)
+  );
+}
 
 function isValid(event) {
   const keys = Object.keys(event.properties ?? {});
@@ -31,7 +55,7 @@ function isValid(event) {
 
 /**
  * `collector.events` are those accepted, once for each id. While it is set,
- * `collector.intercept(response, accept)` takes requests over; `accept` stores without answering.
+ * `collector.intercept(response, accept, events)` takes requests over; `accept` stores without answering.
  */
 export async function startCollector(t) {
   const seen = new Set();
@@ -64,17 +88,23 @@ export async function startCollector(t) {
     const body = JSON.parse(bytes);
     collector.requests.push({ path: request.url, headers: request.headers, body });
     const events = request.url === '/track' ? [body].flat() : [];
-    const isTooLarge = bytes.length > 2 ** 20 || events.length > 100;
-    if (isTooLarge || !events.every(isValid)) {
+    const isTooLarge = bytes.length > 2 ** 20 || String(bytes).length > 1_000_000;
+    const isWellFormed =
+      request.url === '/track'
+        ? events.length <= 100 && events.every(isValid)
+        : isValidIdentity(body);
+    if (isTooLarge || !isWellFormed) {
       collector.refused++;
-      return send(response, isTooLarge ? 413 : 400, { code: 'INVALID', retryable: false });
+      return isTooLarge
+        ? refuse(response, 413, 'basket.TRACK_PAYLOAD_TOO_LARGE')
+        : refuse(response, 400, 'basket.INVALID_EVENT_SCHEMA');
     }
     const accept = () => {
       collector.events.push(...events.filter(({ eventId }) => !eventId || !seen.has(eventId)));
       for (const { eventId } of events) seen.add(eventId);
       return () => send(response, 200, { status: 'success', count: events.length });
     };
-    if (collector.intercept) collector.intercept(response, accept);
+    if (collector.intercept) collector.intercept(response, accept, events);
     else accept()();
   });
   collector.url = `http://127.0.0.1:${await listen(t, server)}`;

@@ -32,7 +32,7 @@ pub struct EventDriver<H: Host> {
     queue: Queue,
     /// Finished requests that the front has not heard of.
     requests: Vec<FinishedRequest>,
-    collector: Collector,
+    collector: Arc<Collector>,
     host: Arc<H>,
     tasks: Tasks<H, Message>,
 }
@@ -46,7 +46,7 @@ impl<H: Host> EventDriver<H> {
         Ok(Self {
             queue: Queue::new(settings, H::random()),
             requests: Vec::new(),
-            collector: Collector { api_url, api_key },
+            collector: Collector { api_url, api_key }.into(),
             host: H::new(host, move |done| inbox.post(Message::FinishedRequest(done)))?.into(),
             tasks,
         })
@@ -83,10 +83,11 @@ impl<H: Host> EventDriver<H> {
             match action {
                 Action::Cancel(id) => self.tasks.cancel(id),
                 Action::Send { id, route, body, retry } => {
-                    let (host, request) = (self.host.clone(), self.collector.request(route, body));
+                    let (host, collector) = (self.host.clone(), self.collector.clone());
+                    let request = collector.request(route, body);
                     let send = async move {
                         let response = host.send(&request, retry).await.map_err(Rejection::from);
-                        Message::Reply(id, response.and_then(|r| Collector::parse(route, &r)))
+                        Message::Reply(id, response.and_then(|r| collector.parse(route, &r)))
                     };
                     self.tasks
                         .spawn(id, send, move |failure| Message::Reply(id, Err(failure.into())));

@@ -18,9 +18,11 @@ pub struct Checked {
     pub json: String,
     pub id: String,
     pub is_id_given: bool,
+    pub website: Option<String>,
 }
 
 type Raw<'a> = Option<&'a RawValue>;
+type Record<'a> = IndexMap<String, &'a RawValue, ahash::RandomState>;
 
 /// The fields of an event and of an identity. The front leaves out those that are absent.
 #[derive(Deserialize)]
@@ -61,23 +63,21 @@ fn text(name: &str, raw: Raw, allowed: RangeInclusive<usize>) -> Result<(), Stri
     })
 }
 
-/// Checks an object's keys and its size as JSON, and gives its values.
-fn record<'a>(name: &str, raw: Raw<'a>, most: usize) -> Result<Vec<&'a RawValue>, String> {
-    let Some(raw) = raw.map(RawValue::get) else { return Ok(Vec::new()) };
+/// Checks an object's keys and its size as JSON, and gives its entries.
+fn record<'a>(name: &str, raw: Raw<'a>, most: usize) -> Result<Record<'a>, String> {
+    let Some(raw) = raw.map(RawValue::get) else { return Ok(Record::default()) };
     ensure(length(raw) <= most, || format!("{name} must be at most {most} characters as JSON"))?;
-    let record: IndexMap<String, &RawValue, ahash::RandomState> =
+    let record: Record =
         serde_json::from_str(raw).map_err(|_| format!("{name} must be an object"))?;
     ensure(record.len() <= MAX_KEYS && record.keys().all(|key| length(key) <= 128), || {
         format!("{name} must have at most {MAX_KEYS} keys of at most 128 characters")
     })?;
-    Ok(record.into_values().collect())
+    Ok(record)
 }
 
 fn fields(json: &str) -> Result<Fields<'_>, String> {
     let fields = serde_json::from_str::<Fields>(json).ok().filter(|_| json.starts_with('{'));
-    let fields = fields.ok_or("it must be an object")?;
-    text("anonymousId", fields.anonymous_id, 0..=256)?;
-    Ok(fields)
+    fields.ok_or_else(|| "it must be an object".into())
 }
 
 /// Checks an event, and gives it an id unless it has one.
@@ -87,9 +87,10 @@ pub fn event(json: &str, now: Millis) -> Result<Checked, String> {
     text("eventId", event.event_id, 0..=512)?;
     text("namespace", event.namespace, 0..=64)?;
     text("source", event.source, 0..=64)?;
+    text("anonymousId", event.anonymous_id, 0..=256)?;
     text("sessionId", event.session_id, 0..=256)?;
     text("profileId", event.profile_id, 0..=128)?;
-    text("websiteId", event.website_id, 0..=512)?;
+    text("websiteId", event.website_id, 0..=255)?;
     record("properties", event.properties, 32_768)?;
     let anonymize = event.anonymize_visitor_ids.map(RawValue::get);
     ensure(matches!(anonymize, None | Some("true" | "false" | "\"auto\"")), || {
@@ -100,12 +101,13 @@ pub fn event(json: &str, now: Millis) -> Result<Checked, String> {
         "timestamp must be in milliseconds, from the year 2000 to an hour ahead".into()
     })?;
 
+    let website = event.website_id.map(|raw| raw.get().into());
     Ok(match event.event_id.and_then(|raw| serde_json::from_str(raw.get()).ok()) {
-        Some(id) => Checked { json: json.into(), id, is_id_given: true },
+        Some(id) => Checked { json: json.into(), id, is_id_given: true, website },
         None => {
             let id = uuid::Uuid::new_v4().to_string();
             let json = [r#"{"eventId":""#, &id, r#"","#, &json[1..]].concat();
-            Checked { json, id, is_id_given: false }
+            Checked { json, id, is_id_given: false, website }
         }
     })
 }
@@ -113,10 +115,15 @@ pub fn event(json: &str, now: Millis) -> Result<Checked, String> {
 pub fn identity(json: &str) -> Result<Checked, String> {
     let identity = fields(json)?;
     text("profileId", identity.profile_id, 1..=128)?;
-    text("websiteId", identity.website_id, 1..=512)?;
+    text("websiteId", identity.website_id, 1..=255)?;
+    text("anonymousId", identity.anonymous_id, 0..=128)?;
     let traits = record("traits", identity.traits, 2048)?;
-    ensure(!traits.iter().any(|value| value.get().starts_with(['{', '['])), || {
+    ensure(!traits.values().any(|value| value.get().starts_with(['{', '['])), || {
         "traits must be strings, numbers, booleans or null".into()
     })?;
-    Ok(Checked { json: json.into(), id: String::new(), is_id_given: false })
+    ensure(!traits.contains_key(""), || "traits must have no empty key".into())?;
+    for value in traits.values().filter(|value| value.get().starts_with('"')) {
+        text("a trait's text", Some(value), 0..=255)?;
+    }
+    Ok(Checked { json: json.into(), id: String::new(), is_id_given: false, website: None })
 }

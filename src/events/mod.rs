@@ -5,21 +5,25 @@
 mod check;
 mod dedup;
 mod delivery;
+mod problem;
+mod retries;
 mod waiters;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use crate::model::{Failure, Millis, Ticket, Time, WorkId};
-use crate::pacing::{Alarms, Backoff};
+use crate::model::{Millis, Ticket, Time, WorkId};
+use crate::pacing::Alarms;
 use dedup::Dedup;
-use waiters::{Until, Waiter};
+use delivery::{Lane, Request};
+pub use problem::{Explanation, Problem, Rejection};
+use retries::Retries;
+use waiters::{Until, Waiters};
 
-/// The collector's limits for one request.
-const MAX_EVENTS: usize = 100;
-const MAX_REQUEST_BYTES: usize = 1 << 20;
+/// An event's place in the order of acceptance.
+type Serial = u64;
 
 /// The longest that a backlog holds up a caller, unless its event is the one that fills the queue.
 const MAX_BACKLOG_WAIT: Millis = 100;
@@ -33,49 +37,6 @@ pub struct Settings {
     pub request_timeout: Millis,
     /// How many delivered ids to remember; `None` turns deduplication off.
     pub remembered_ids: Option<usize>,
-}
-
-/// Why events were refused or lost. The code may be the collector's own.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Problem {
-    pub code: String,
-    pub error: String,
-    pub retryable: bool,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub request_id: Option<String>,
-}
-
-impl Problem {
-    fn new(code: &str, error: String, retryable: bool) -> Self {
-        Self { code: code.into(), error, retryable, request_id: None }
-    }
-}
-
-/// A request that failed, with the collector's code for it if it gave one.
-#[derive(Clone, Debug)]
-pub struct Rejection {
-    pub failure: Failure,
-    pub code: Option<String>,
-}
-
-impl From<Failure> for Rejection {
-    fn from(failure: Failure) -> Self {
-        Self { failure, code: None }
-    }
-}
-
-impl From<Rejection> for Problem {
-    fn from(Rejection { failure, code }: Rejection) -> Self {
-        let ours = || Some(serde_json::to_value(failure.code).ok()?.as_str()?.to_owned());
-        let code = code.or_else(ours).unwrap_or_default();
-        Self {
-            code,
-            error: failure.message,
-            retryable: failure.retryable,
-            request_id: failure.request_id,
-        }
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,6 +66,8 @@ pub enum Admission {
 pub struct Outcome {
     pub processed: usize,
     pub problem: Option<Problem>,
+    /// For a caller who sent events at once: the places, among those accepted, of those delivered.
+    pub delivered: Vec<u64>,
 }
 
 #[derive(Debug, Default, Serialize)]
@@ -117,34 +80,35 @@ pub struct Report {
     pub pending: usize,
 }
 
-/// The events of one request. They keep their ids, and stay together through every retry.
-struct Batch {
+/// An event that is accepted, and neither delivered nor lost.
+struct Event {
     route: Route,
-    /// JSON, with commas between.
-    events: String,
-    count: usize,
-    /// The ids that callers chose.
-    ids: Vec<String>,
-    attempts: u32,
-    is_sent: bool,
+    json: String,
+    /// Its id, if the caller chose it.
+    given_id: Option<String>,
+    website: Option<String>,
 }
 
 pub struct Queue {
     settings: Settings,
-    batches: BTreeMap<WorkId, Batch>,
-    last_id: WorkId,
-    /// The batch that still takes events.
-    open: Option<WorkId>,
-    ready: VecDeque<WorkId>,
-    alarms: Alarms,
-    sent: usize,
-    /// Events that are accepted, and neither delivered nor lost.
-    pending: usize,
+    events: BTreeMap<Serial, Event>,
+    last_serial: Serial,
+    /// Events that wait for their batch to fill.
+    gathering: Vec<Serial>,
+    gathering_until: Option<Millis>,
+    /// Events that wait for their first request.
+    ready: BTreeSet<Serial>,
+    retries: Retries,
+    /// The one event that a full queue let in, to learn whether the collector takes new ones.
+    scout: Option<Serial>,
+    requests: BTreeMap<WorkId, Request>,
+    last_request: WorkId,
+    request_deadlines: Alarms,
+    first_lane: Lane,
+    retry_lane: Lane,
     dedup: Dedup,
-    backoff: Backoff,
     last_problem: Option<Problem>,
-    waiters: Vec<Waiter>,
-    last_ticket: Ticket,
+    waiters: Waiters,
     actions: VecDeque<Action>,
     report: Report,
     random: fastrand::Rng,
@@ -155,17 +119,20 @@ impl Queue {
         Self {
             dedup: Dedup::new(settings.remembered_ids),
             settings,
-            batches: BTreeMap::new(),
-            last_id: 0,
-            open: None,
-            ready: VecDeque::new(),
-            alarms: Alarms::default(),
-            sent: 0,
-            pending: 0,
-            backoff: Backoff::default(),
+            events: BTreeMap::new(),
+            last_serial: 0,
+            gathering: Vec::new(),
+            gathering_until: None,
+            ready: BTreeSet::new(),
+            retries: Retries::default(),
+            scout: None,
+            requests: BTreeMap::new(),
+            last_request: 0,
+            request_deadlines: Alarms::default(),
+            first_lane: Lane::default(),
+            retry_lane: Lane::default(),
             last_problem: None,
-            waiters: Vec::new(),
-            last_ticket: 0,
+            waiters: Waiters::default(),
             actions: VecDeque::new(),
             report: Report::default(),
             random: fastrand::Rng::with_seed(seed),
@@ -174,24 +141,27 @@ impl Queue {
 
     /// Queues an event. Past half full it comes with a ticket, which settles when there is room
     /// again: that paces loops which await each event, and would else never let a reply in.
-    pub fn track(&mut self, event: &str, now: Time) -> (Admission, Option<Ticket>) {
-        let admission = match self.refusal() {
-            Some(full) => Admission::Refused(full),
-            None => self.admit(event, Route::Events, self.settings.batch_size, now),
-        };
-        let is_full = self.refusal().is_some();
-        if is_full {
-            self.close_batch();
+    pub fn track(&mut self, event: &RawValue, now: Time) -> (Vec<Admission>, Option<Ticket>) {
+        if self.is_full() {
+            return self.send(&[event], Route::Events, now);
+        }
+        let admission = self.admit(event.get(), Route::Events, now);
+        if !matches!(admission, Admission::Accepted(_)) {
+            return (vec![admission], None);
+        }
+        self.gathering.push(self.last_serial);
+        self.gathering_until.get_or_insert(now.mono + self.settings.batch_timeout);
+        if self.is_full() || self.gathering.len() >= self.settings.batch_size {
+            self.end_gathering();
         }
         self.send_ready(now);
-        let is_backed_up =
-            !self.has_room() && self.batches.len() > usize::from(self.open.is_some());
-        let ticket = (is_backed_up && matches!(admission, Admission::Accepted(_))).then(|| {
+        let is_backed_up = !self.has_room() && self.events.len() > self.gathering.len();
+        let ticket = is_backed_up.then(|| {
             let timeout = self.settings.request_timeout;
-            let timeout = if is_full { timeout } else { timeout.min(MAX_BACKLOG_WAIT) };
-            self.wait(Until::Room, timeout, now)
+            let timeout = if self.is_full() { timeout } else { timeout.min(MAX_BACKLOG_WAIT) };
+            self.waiters.add(Until::Room, now.mono + timeout)
         });
-        (admission, ticket)
+        (vec![admission], ticket)
     }
 
     /// Sends events at once. The caller waits, and has back those that miss the deadline.
@@ -201,30 +171,37 @@ impl Queue {
         route: Route,
         now: Time,
     ) -> (Vec<Admission>, Option<Ticket>) {
-        if let Some(full) = self.refusal() {
-            return (events.iter().map(|_| Admission::Refused(full.clone())).collect(), None);
+        let is_full = self.is_full();
+        if is_full && !(events.len() == 1 && self.needs_scout(now)) {
+            return (events.iter().map(|_| Admission::Refused(self.queue_full())).collect(), None);
         }
-        let (gathering, first) = (self.open.take(), self.last_id + 1);
-        let most = if route == Route::Events { MAX_EVENTS } else { 1 };
-        let admissions =
-            events.iter().map(|event| self.admit(event.get(), route, most, now)).collect();
-        self.close_batch();
-        self.open = gathering;
-        let own = Until::Own(first..=self.last_id);
-        let ticket =
-            (first <= self.last_id).then(|| self.wait(own, self.settings.request_timeout, now));
+        let first = self.last_serial + 1;
+        let admissions = events.iter().map(|event| self.admit(event.get(), route, now)).collect();
+        let own = first..=self.last_serial;
+        if own.is_empty() {
+            return (admissions, None);
+        }
+        self.scout = self.scout.or(is_full.then_some(first));
+        self.ready.extend(own.clone());
+        let ticket = self.waiters.add(Until::Own(own), now.mono + self.settings.request_timeout);
         self.send_ready(now);
-        (admissions, ticket)
+        (admissions, Some(ticket))
     }
 
-    /// Waits for every pending event, sending the open batch within `linger`.
-    pub fn flush(&mut self, linger: Millis, timeout: Millis, now: Time) -> Option<Ticket> {
-        match self.open.and_then(|id| Some((id, self.alarms.get(id)?))) {
-            Some((id, due)) if linger > 0 => self.alarms.set(id, due.min(now.mono + linger)),
-            _ => self.close_batch(),
-        }
+    /// Waits for every pending event.
+    pub fn flush(&mut self, timeout: Millis, now: Time) -> Option<Ticket> {
+        self.end_gathering();
         self.send_ready(now);
-        (self.pending > 0).then(|| self.wait(Until::All(0..=self.last_id), timeout, now))
+        let all = Until::All(self.last_serial);
+        (!self.events.is_empty()).then(|| self.waiters.add(all, now.mono + timeout))
+    }
+
+    /// Waits for the event that was just tracked, and for no other. It leaves within `linger`.
+    pub fn follow(&mut self, linger: Millis, now: Time) -> Option<Ticket> {
+        let (last, deadline) = (self.last_serial, now.mono + self.settings.request_timeout);
+        self.gathering_until = self.gathering_until.map(|due| due.min(now.mono + linger));
+        (self.events.contains_key(&last) && !self.waiters.is_awaited(last))
+            .then(|| self.waiters.add(Until::One(last), deadline))
     }
 
     pub fn dedup(&mut self) -> &mut Dedup {
@@ -236,64 +213,55 @@ impl Queue {
     }
 
     pub fn poll_report(&mut self) -> Report {
-        Report { pending: self.pending, ..std::mem::take(&mut self.report) }
+        let settled = std::mem::take(&mut self.waiters.settled);
+        Report { settled, pending: self.events.len(), ..std::mem::take(&mut self.report) }
     }
 
     fn has_room(&self) -> bool {
-        self.pending <= self.settings.max_queue_size / 2
+        self.events.len() <= self.settings.max_queue_size / 2
     }
 
-    /// Why no event can be accepted now, if so.
-    fn refusal(&self) -> Option<Problem> {
+    fn is_full(&self) -> bool {
+        self.events.len() >= self.settings.max_queue_size
+    }
+
+    fn queue_full(&self) -> Problem {
         let limit = self.settings.max_queue_size;
-        let message = || format!("the queue holds its limit of {limit} events (maxQueueSize)");
-        (self.pending >= limit).then(|| Problem::new("QUEUE_FULL", message(), true))
+        let error = format!("the queue holds its limit of {limit} events (maxQueueSize)");
+        Problem::new("QUEUE_FULL", error, true)
     }
 
-    fn admit(&mut self, event: &str, route: Route, most: usize, now: Time) -> Admission {
+    /// A queue full of bad events looks like an outage, and would stay full for ever: only the
+    /// success of another event can show that they are bad.
+    fn needs_scout(&self, now: Time) -> bool {
+        self.retries.has_ready()
+            && self.retry_lane.backoff.refusal(now).is_some()
+            && self.first_lane.backoff.refusal(now).is_none()
+            && self.scout.is_none()
+            && self.ready.is_empty()
+    }
+
+    fn admit(&mut self, event: &str, route: Route, now: Time) -> Admission {
         let checked = match route {
             Route::Identify => check::identity(event),
             _ => check::event(event, now.wall),
         };
-        let event = match checked {
+        let check::Checked { json, id, is_id_given, website } = match checked {
             Ok(event) => event,
             Err(why) => return Admission::Refused(Problem::new("VALIDATION_ERROR", why, false)),
         };
-        if event.is_id_given && !self.dedup.begin(&event.id) {
+        if is_id_given && !self.dedup.begin(&id) {
             return Admission::Duplicate;
         }
-        // A comma and two brackets come with it.
-        let fits = |batch: &Batch| batch.events.len() + event.json.len() + 3 <= MAX_REQUEST_BYTES;
-        if !self.open.and_then(|id| self.batches.get(&id)).is_some_and(fits) {
-            self.close_batch();
-            self.open_batch(route, now);
-        }
-        if let Some(batch) = self.open.and_then(|id| self.batches.get_mut(&id)) {
-            batch.events.extend([if batch.count > 0 { "," } else { "" }, &event.json]);
-            batch.ids.extend(event.is_id_given.then(|| event.id.clone()));
-            batch.count += 1;
-            self.pending += 1;
-            if batch.count >= most {
-                self.close_batch();
-            }
-        }
-        Admission::Accepted(event.id)
+        self.last_serial += 1;
+        let given_id = is_id_given.then(|| id.clone());
+        self.events.insert(self.last_serial, Event { route, json, given_id, website });
+        Admission::Accepted(id)
     }
 
-    fn open_batch(&mut self, route: Route, now: Time) {
-        self.last_id += 1;
-        let (events, ids) = (String::new(), Vec::new());
-        let batch = Batch { route, events, count: 0, ids, attempts: 0, is_sent: false };
-        self.batches.insert(self.last_id, batch);
-        self.open = Some(self.last_id);
-        self.alarms.set(self.last_id, now.mono + self.settings.batch_timeout);
-    }
-
-    fn close_batch(&mut self) {
-        if let Some(id) = self.open.take() {
-            self.alarms.clear(id);
-            self.ready.push_back(id);
-        }
+    fn end_gathering(&mut self) {
+        self.ready.extend(self.gathering.drain(..));
+        self.gathering_until = None;
     }
 }
 

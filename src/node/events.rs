@@ -24,10 +24,10 @@ enum Command<'a> {
     Send(&'a RawValue),
     Batch(Vec<&'a RawValue>),
     Identify(&'a RawValue),
-    Flush {
-        linger: Millis,
-        timeout: Millis,
-    },
+    /// With its timeout.
+    Flush(Millis),
+    /// With how long the event may gather.
+    Follow(Millis),
     /// Takes in the queue's inbox, and gives its report.
     Wake,
     /// Gives up every pending event, and gives the report.
@@ -59,16 +59,12 @@ fn run(driver: &mut EventDriver<Native>, command: Command) -> Result<String> {
     let mut send =
         |events: &[&RawValue], route| to_json(&driver.call(|q, now| q.send(events, route, now)));
     match command {
-        Command::Track(event) => {
-            let (admission, ticket) = driver.call(|q, now| q.track(event.get(), now));
-            to_json(&([admission], ticket))
-        }
+        Command::Track(event) => to_json(&driver.call(|q, now| q.track(event, now))),
         Command::Send(event) => send(&[event], Route::OneEvent),
         Command::Batch(events) => send(&events, Route::Events),
         Command::Identify(identity) => send(&[identity], Route::Identify),
-        Command::Flush { linger, timeout } => {
-            to_json(&driver.call(|q, now| q.flush(linger, timeout, now)))
-        }
+        Command::Flush(timeout) => to_json(&driver.call(|q, now| q.flush(timeout, now))),
+        Command::Follow(linger) => to_json(&driver.call(|q, now| q.follow(linger, now))),
         Command::Wake => {
             driver.wake();
             to_json(&driver.poll_report())

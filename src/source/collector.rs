@@ -1,23 +1,29 @@
 //! Databuddy's event collector.
 
 use serde::Deserialize;
+use serde_json::Value as Json;
 use url::Url;
 
 use super::{Request, Response, endpoint, is_code};
-use crate::events::{Rejection, Route};
+use crate::events::{Explanation, Rejection, Route};
 use crate::model::{Code, Failure};
+
+const MAX_EXPLANATION_BYTES: usize = 1000;
 
 pub struct Collector {
     pub api_url: Url,
     pub api_key: String,
 }
 
+/// A field of an unexpected type must not hide the others.
 #[derive(Default, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[serde(default, rename_all = "camelCase")]
 struct ReplyWire {
-    status: Option<serde_json::Value>,
-    code: Option<String>,
-    request_id: Option<String>,
+    status: Json,
+    code: Json,
+    request_id: Json,
+    why: Json,
+    fix: Json,
 }
 
 impl Collector {
@@ -27,20 +33,23 @@ impl Collector {
             .with("authorization", Some(format!("Bearer {}", self.api_key)))
     }
 
-    pub fn parse(route: Route, response: &Response) -> Result<(), Rejection> {
+    pub fn parse(&self, route: Route, response: &Response) -> Result<(), Rejection> {
         if response.status == 204 {
             let message = "the collector dropped the request as a bot's (HTTP 204)".into();
             let failure = Failure { message, ..response.failure() };
-            return Err(Rejection { failure, code: Some("DROPPED".into()) });
+            let explanation = Explanation { code: Some("DROPPED".into()), ..Default::default() };
+            return Err(Rejection { failure, explanation: explanation.into() });
         }
         let (failure, reply) = match response
             .json(|text| serde_json::from_str::<ReplyWire>(text).ok())
         {
-            Ok(reply) if route == Route::Identify || reply.status == Some("success".into()) => {
+            Ok(reply) if route == Route::Identify || reply.status == "success" => {
                 return Ok(());
             }
             Ok(reply) => {
-                (Failure::new(Code::InvalidResponse, "the collector did not report success"), reply)
+                let failure =
+                    Failure::new(Code::InvalidResponse, "the collector did not report success");
+                (Failure { status: Some(response.status), ..failure }, reply)
             }
             // Something else answered in the collector's place, and a resend is safe.
             Err(failure) if response.is_success() => {
@@ -48,7 +57,21 @@ impl Collector {
             }
             Err(failure) => (failure, serde_json::from_slice(&response.body).unwrap_or_default()),
         };
-        let failure = Failure { request_id: reply.request_id.or(failure.request_id), ..failure };
-        Err(Rejection { failure, code: reply.code.filter(|code| is_code(code)) })
+        let text = |field: &Json| {
+            let is_safe =
+                |text: &&str| text.len() <= MAX_EXPLANATION_BYTES && !text.contains(&self.api_key);
+            field.as_str().filter(is_safe).map(String::from)
+        };
+        let is_known = |code: &&str| is_code(code.strip_prefix("basket.").unwrap_or(code));
+        let explanation = Explanation {
+            code: reply.code.as_str().filter(is_known).map(String::from),
+            why: text(&reply.why),
+            fix: text(&reply.fix),
+        };
+        let request_id = text(&reply.request_id).or(failure.request_id);
+        Err(Rejection {
+            failure: Failure { request_id, ..failure },
+            explanation: explanation.into(),
+        })
     }
 }

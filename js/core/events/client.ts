@@ -1,23 +1,30 @@
-// The public event client. Middleware runs here; the queue and delivery are native.
+// The public event client. The queue and delivery are native.
 import type * as Public from 'halyard-flags';
-import { within } from '../deadline';
 import { ignoreErrors } from '../errors';
 import { Log } from './log';
+import { Preparation, type Prepared, STUCK, UNREADABLE } from './middleware';
 import { checkOptions, middleware, nativeConfig, type Options } from './options';
-import { enrich, eventJson, identityJson } from './payload';
-import { type Admission, NOTHING, type Outcome, type Problem, Queue } from './queue';
-
-type Event = Public.BatchEventInput;
-/** An event's JSON, `null` if middleware dropped it, or why it cannot be sent. */
-type Prepared = string | null | Problem;
+import { enrich, identityJson } from './payload';
+import { type Admission, isAccepted, NOTHING, type Outcome, type Problem, Queue } from './queue';
+import { type Attempt, Resends } from './resends';
 
 /** Under `waitUntil` a function is billed while it waits, so events gather only this long. */
 const LINGER = 10;
 
 const invalid = (error: string): Problem => ({ code: 'VALIDATION_ERROR', error, retryable: false });
-const UNREADABLE = invalid('an event must be an object that JSON can hold');
-const STUCK: Problem = { code: 'TIMEOUT', error: 'a middleware did not finish', retryable: false };
 const CLOSED: Problem = { code: 'CLOSED', error: 'the client is closed', retryable: false };
+
+/** An event on its way to the queue. */
+interface Entry {
+  prepared: Prepared | Promise<Prepared>;
+  attempt?: Attempt | undefined;
+}
+
+interface Offered<R> {
+  response: R | Promise<R>;
+  /** Ends with the event's delivery, if the response does not wait for that. */
+  delivery?: Promise<unknown> | undefined;
+}
 
 function summary({ processed, problem }: Outcome): Public.BatchEventResponse {
   if (problem) return { success: false, processed, ...problem };
@@ -32,20 +39,23 @@ export class Databuddy implements Public.Databuddy {
   #open: Queue;
   #globals: Public.GlobalProperties = {};
   #middleware: readonly Public.Middleware[];
-  /** Events that asynchronous middleware still has. */
-  readonly #preparing = new Set<Promise<{ isStuck: boolean }>>();
+  readonly #preparation: Preparation;
+  readonly #resends = new Resends();
   #closing: Promise<Public.BatchEventResponse> | undefined;
 
   constructor(config: Public.DatabuddyConfig) {
     this.#options = checkOptions(config);
     this.#log = new Log(this.#options);
     this.#middleware = this.#options.middleware ?? [];
+    this.#preparation = new Preparation(this.#options.requestTimeoutMs, this.#log);
     this.#open = this.#createQueue();
   }
 
   track(event: Public.CustomEventInput): Promise<Public.EventResponse> {
     const how = this.#options.enableBatching === false ? 'send' : 'track';
-    return this.#submit(this.#prepare(event), (prepared) => this.#offerOne(how, prepared));
+    const { prepared, attempt } = this.#prepare(event, how === 'send');
+    const response = this.#submit(prepared, (ready) => this.#offerOne(how, ready));
+    return attempt ? response.then((ended) => this.#resends.end(attempt, ended)) : response;
   }
 
   identify(input: Public.IdentifyInput): Promise<Public.EventResponse> {
@@ -58,18 +68,23 @@ export class Databuddy implements Public.Databuddy {
     return this.#submit(prepared, (json) => this.#offerOne('identify', json));
   }
 
-  async batch(events: Event[]): Promise<Public.BatchEventResponse> {
+  async batch(events: Public.BatchEventInput[]): Promise<Public.BatchEventResponse> {
     if (!Array.isArray(events)) return { success: false, ...invalid('Events must be an array') };
     if (events.length === 0) return { success: false, ...invalid('Events array cannot be empty') };
-    const each = Array.from(events, (event) => this.#prepare(event));
+    const entries = Array.from(events, (event) => this.#prepare(event, true));
+    const each = entries.map(({ prepared }) => prepared);
     const all = each.some((event) => event instanceof Promise)
       ? Promise.all(each)
       : (each as Prepared[]);
-    return this.#submit(all, (prepared) => this.#offerBatch(prepared));
+    return this.#submit(
+      all,
+      (prepared) => ({ response: this.#offerBatch(prepared, entries) }),
+      entries.length,
+    );
   }
 
   flush(): Promise<Public.BatchEventResponse> {
-    return this.#afterMiddleware((timeout) => this.#open.flush(0, timeout));
+    return this.#afterMiddleware((timeout) => this.#open.flush(timeout));
   }
 
   close(): Promise<Public.BatchEventResponse> {
@@ -119,91 +134,64 @@ export class Databuddy implements Public.Databuddy {
     return this.#open;
   }
 
-  #prepare(given: Public.CustomEventInput): Prepared | Promise<Prepared> {
-    if (this.#closing) return CLOSED;
+  /** `isAwaited`: the caller will hear how its delivery ends, and so may send it again. */
+  #prepare(given: Public.CustomEventInput, isAwaited: boolean): Entry {
+    if (this.#closing) return { prepared: CLOSED };
     try {
-      const event = this.#runMiddleware(
-        enrich(given, this.#options, this.#globals),
-        this.#middleware,
-      );
-      return event instanceof Promise
-        ? within(this.#options.requestTimeoutMs, event, STUCK)
-        : event;
+      const event = enrich(given, this.#options, this.#globals);
+      const attempt = this.#resends.begin(given, event, isAwaited);
+      return { prepared: this.#preparation.run(event, this.#middleware, attempt?.keptId), attempt };
     } catch {
-      return UNREADABLE;
+      return { prepared: UNREADABLE };
     }
-  }
-
-  /** It stays synchronous for as long as the middleware does, so the event is read at the call. */
-  #runMiddleware(
-    event: Event | null,
-    steps: readonly Public.Middleware[],
-  ): Prepared | Promise<Prepared> {
-    if (!event) return null;
-    const [step] = steps;
-    if (step === undefined) return eventJson(event);
-    const next = (result: Event | null): Prepared | Promise<Prepared> =>
-      this.#runMiddleware(result, steps.slice(1));
-    const skip = (error: unknown): Event => {
-      this.#log.middlewareFailed(error);
-      return event;
-    };
-    let result: ReturnType<Public.Middleware>;
-    try {
-      result = step(event);
-    } catch (error) {
-      result = skip(error);
-    }
-    if (typeof (result as Promise<unknown> | null)?.then !== 'function')
-      return next(result as Event | null);
-    return Promise.resolve(result)
-      .catch(skip)
-      .then(next)
-      .catch(() => UNREADABLE);
   }
 
   /** Offers what is prepared as soon as it is, and hands the rest of the work to `waitUntil`. */
-  #submit<T, R>(prepared: T | Promise<T>, offer: (prepared: T) => R | Promise<R>): Promise<R> {
+  #submit<T extends Prepared | Prepared[], R>(
+    prepared: T | Promise<T>,
+    offer: (prepared: T) => Offered<R>,
+    count = 1,
+  ): Promise<R> {
     const { waitUntil } = this.#options;
-    const delivered = (): Promise<void> => this.#open.flush(LINGER).then(() => {});
-    if (!(prepared instanceof Promise)) {
-      const response = Promise.resolve(offer(prepared));
-      if (waitUntil) ignoreErrors(() => waitUntil(delivered()));
-      return response;
+    const offered =
+      prepared instanceof Promise
+        ? this.#preparation.whenReady(prepared, count, offer)
+        : offer(prepared);
+    if (waitUntil) {
+      const work = Promise.resolve(offered).then(({ response, delivery }) => delivery ?? response);
+      ignoreErrors(() => waitUntil(work.then(() => {})));
     }
-    const offered = prepared.then((ready) => {
-      this.#preparing.delete(offered);
-      return { response: offer(ready), isStuck: [ready].flat().includes(STUCK as never) };
-    });
-    this.#preparing.add(offered);
-    if (waitUntil) ignoreErrors(() => waitUntil(offered.then(delivered)));
-    return offered.then(({ response }) => response);
+    return offered instanceof Promise
+      ? offered.then(({ response }) => response)
+      : Promise.resolve(offered.response);
   }
 
-  #offerOne(
-    how: 'track' | 'send' | 'identify',
-    prepared: Prepared,
-  ): Public.EventResponse | Promise<Public.EventResponse> {
+  #offerOne(how: 'track' | 'send' | 'identify', prepared: Prepared): Offered<Public.EventResponse> {
     if (typeof prepared !== 'string')
-      return this.#respond(prepared && { refused: prepared }, NOTHING);
+      return { response: this.#respond(prepared && { refused: prepared }, NOTHING) };
     const [[admission], outcome] = this.#queue.offer(how, prepared);
-    // A queued event that waited for room is still queued, however the wait ended.
+    // A queued event that only waited for room is still queued.
     const respond = (ended?: Outcome): Public.EventResponse =>
-      this.#respond(admission, how === 'track' ? undefined : ended);
-    return outcome ? outcome.then(respond) : respond();
+      this.#respond(admission, ended?.problem || ended?.processed ? ended : undefined);
+    const mayFollow = how === 'track' && this.#options.waitUntil && isAccepted(admission);
+    const delivery = mayFollow ? this.#open.follow(LINGER) : undefined;
+    return { response: outcome ? outcome.then(respond) : respond(), delivery };
   }
 
-  async #offerBatch(prepared: Prepared[]): Promise<Public.BatchEventResponse> {
+  async #offerBatch(prepared: Prepared[], entries: Entry[]): Promise<Public.BatchEventResponse> {
     const events = prepared.filter((event) => typeof event === 'string');
     const [admissions, waiting] = this.#queue.offer('batch', `[${events.join()}]`);
     const outcome = (await waiting) ?? NOTHING;
-    let next = 0;
-    const responses = prepared.map((event) =>
-      this.#respond(
-        typeof event === 'string' ? admissions[next++] : event && { refused: event },
-        outcome,
-      ),
-    );
+    const delivered = new Set(outcome.delivered);
+    let [offered, accepted] = [0, 0];
+    const responses = prepared.map((event, index) => {
+      const admission =
+        typeof event === 'string' ? admissions[offered++] : event && { refused: event };
+      const isDelivered = isAccepted(admission) && delivered.has(accepted++);
+      const response = this.#respond(admission, isDelivered ? NOTHING : outcome);
+      const attempt = entries[index]?.attempt;
+      return attempt ? this.#resends.end(attempt, response) : response;
+    });
     const results = responses.map(({ success, delivery, ...details }) => ({
       status: delivery ?? 'error',
       ...details,
@@ -237,8 +225,8 @@ export class Databuddy implements Public.Databuddy {
     deliver: (timeout: number) => Promise<Outcome>,
   ): Promise<Public.BatchEventResponse> {
     const [began, timeout] = [performance.now(), this.#options.requestTimeoutMs];
-    const offers = this.#preparing.size > 0 ? await Promise.all(this.#preparing) : [];
-    const isStuck = offers.some((offer) => offer.isStuck);
+    const preparing = this.#preparation.current();
+    const isStuck = preparing && (await preparing);
     const { processed, problem } = await deliver(
       Math.max(1, Math.round(timeout - (performance.now() - began))),
     );

@@ -4,7 +4,10 @@ import { Observer, warnOnce } from '../observer';
 import type { Options } from './options';
 import type { Problem, QueueObserver } from './queue';
 
-/** Says what became of events. With no logger a loss still reaches the console. */
+/**
+ * Says what became of events. With no logger a loss still reaches the console. `why` and `fix`
+ * are left out, since the collector's free text may quote an event.
+ */
 export class Log implements QueueObserver {
   readonly #observer: Observer;
 
@@ -16,17 +19,22 @@ export class Log implements QueueObserver {
     this.#observer.request(finished);
   }
 
-  delayed({ error, ...details }: Problem): void {
+  delayed({ error, why, fix, ...details }: Problem): void {
     this.#observer.log('warn', `events will be sent again: ${error}`, details);
   }
 
-  lost(count: number, { error, ...details }: Problem): void {
+  lost(count: number, { error, why, fix, ...details }: Problem): void {
     const message = `${count} ${count === 1 ? 'event was' : 'events were'} lost: ${error}`;
     this.#tell(details.code, message, { ...details, count });
   }
 
   middlewareFailed(error: unknown): void {
     this.#tell('MIDDLEWARE', 'a middleware threw, and was skipped', { error });
+  }
+
+  middlewareGaveNothing(): void {
+    const error = 'a middleware returned nothing; return the event, or null to drop it';
+    this.lost(1, { code: 'MIDDLEWARE', error, retryable: false });
   }
 
   #tell(code: string, message: string, data: Record<string, unknown>): void {

@@ -33,7 +33,7 @@ function id(value: unknown): unknown {
   return typeof value === 'bigint' || Number.isFinite(value) ? String(value) : value;
 }
 
-function stringify(payload: object): string {
+export function stringify(payload: object): string {
   try {
     return JSON.stringify(payload);
   } catch {

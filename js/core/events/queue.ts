@@ -1,20 +1,26 @@
 // One native event queue: its handle and the promises that wait for it.
+import type { FailureDetails } from 'halyard-flags';
 import { construct, type FinishedRequest, native, panicMessage } from '../native';
 import { type Listener, listen, nextToken, port, setAwaited } from '../port';
 import { setUnfinished, type Unfinished } from './exit';
 
-export interface Problem {
+export interface Problem extends FailureDetails {
   code: string;
   error: string;
   retryable: boolean;
-  requestId?: string;
 }
 
 export type Admission = { accepted: string } | 'duplicate' | { refused: Problem };
 
+export function isAccepted(admission: Admission | null | undefined): boolean {
+  return typeof admission === 'object' && admission !== null && 'accepted' in admission;
+}
+
 export interface Outcome {
   processed: number;
   problem: Problem | null;
+  /** Of events sent at once: the places, among those accepted, of those delivered. */
+  delivered?: number[];
 }
 
 interface Report {
@@ -59,21 +65,22 @@ export class Queue implements Listener, Unfinished {
     const answer = this.command<[Admission[], number | null]>(`{"${how}":${json}}`);
     if (answer === undefined) return [[]];
     const [admissions, ticket] = answer;
-    let accepted = 0;
-    for (const admission of admissions)
-      if (admission !== 'duplicate' && 'accepted' in admission) accepted++;
-    this.#setPending(this.#pending + accepted);
+    this.#setPending(this.#pending + admissions.filter(isAccepted).length);
     return ticket === null ? [admissions] : [admissions, this.#wait(ticket)];
   }
 
-  /** Waits for every pending event. One that is still gathering leaves within `linger`. */
-  flush(linger = 0, timeout = this.#timeout): Promise<Outcome> {
-    const ticket = this.command<number | null>(JSON.stringify({ flush: { linger, timeout } }));
-    return typeof ticket === 'number' ? this.#wait(ticket) : Promise.resolve(NOTHING);
+  /** Waits for every pending event. */
+  flush(timeout: number): Promise<Outcome> {
+    return this.#waitFor(`{"flush":${timeout}}`) ?? Promise.resolve(NOTHING);
+  }
+
+  /** Waits for the event that was just tracked, which leaves within `linger`. */
+  follow(linger: number): Promise<Outcome> | undefined {
+    return this.#waitFor(`{"follow":${linger}}`);
   }
 
   async drain(timeout = this.#timeout): Promise<Outcome> {
-    const outcome = await this.flush(0, timeout);
+    const outcome = await this.flush(timeout);
     if (outcome.problem) this.abandon();
     return outcome;
   }
@@ -121,6 +128,11 @@ export class Queue implements Listener, Unfinished {
   #setPending(pending: number): void {
     if (pending > 0 !== this.#pending > 0) setUnfinished(this, pending > 0);
     this.#pending = pending;
+  }
+
+  #waitFor(command: string): Promise<Outcome> | undefined {
+    const ticket = this.command<number | null>(command);
+    return typeof ticket === 'number' ? this.#wait(ticket) : undefined;
   }
 
   #wait(ticket: number): Promise<Outcome> {

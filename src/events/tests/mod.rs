@@ -3,6 +3,9 @@ use std::collections::{BTreeSet, HashSet};
 use serde_json::{Value as Json, json};
 
 use super::*;
+use crate::model::Failure;
+
+mod simulation;
 
 const START: Millis = 1_800_000_000_000;
 
@@ -21,8 +24,12 @@ fn queue(seed: u64) -> Queue {
     Queue::new(settings, seed)
 }
 
-fn event() -> String {
-    json!({ "name": "e", "timestamp": START }).to_string()
+fn event() -> Box<RawValue> {
+    named("e")
+}
+
+fn named(name: &str) -> Box<RawValue> {
+    serde_json::value::to_raw_value(&json!({ "name": name, "timestamp": START })).unwrap()
 }
 
 /// The requests that are due, each with the ids of its events.
@@ -62,7 +69,7 @@ fn an_hour_of_outage_costs_few_requests_and_no_event() {
         queue.handle_timeout(at(now));
     }
     assert!((120..160).contains(&attempts.len()), "{}", attempts.len());
-    assert!(attempts.iter().all(|events| *events == attempts[0]));
+    assert!(attempts.iter().flatten().all(|event| attempts[0].contains(event)));
     let report = queue.poll_report();
     assert_eq!((report.pending, report.lost.len()), (3, 0));
 }
@@ -77,11 +84,12 @@ fn every_accepted_event_is_delivered_or_reported_and_every_waiter_settles_once()
             match random.u8(..8) {
                 _ if step == 300 => queue.abandon(),
                 0..3 => {
-                    let (admission, ticket) = queue.track(&event(), at(now));
-                    accepted += usize::from(matches!(admission, Admission::Accepted(_)));
+                    let (admissions, ticket) = queue.track(&event(), at(now));
+                    accepted += usize::from(matches!(admissions[0], Admission::Accepted(_)));
                     tickets.extend(ticket);
                 }
-                3 => tickets.extend(queue.flush(random.u64(..2), 10_000, at(now))),
+                3 if random.bool() => tickets.extend(queue.follow(10, at(now))),
+                3 => tickets.extend(queue.flush(10_000, at(now))),
                 4 => {
                     now += random.u64(..4000);
                     queue.handle_timeout(at(now));
@@ -89,7 +97,7 @@ fn every_accepted_event_is_delivered_or_reported_and_every_waiter_settles_once()
                 _ if !sent.is_empty() => {
                     let (id, events): (_, Vec<_>) = sent.swap_remove(random.usize(..sent.len()));
                     let status = [200, 200, 400, 429, 503][random.usize(..5)];
-                    if status == 200 && queue.batches.get(&id).is_some_and(|batch| batch.is_sent) {
+                    if status == 200 && queue.requests.contains_key(&id) {
                         assert!(events.into_iter().all(|event| delivered.insert(event)));
                     }
                     let reply =
@@ -103,8 +111,54 @@ fn every_accepted_event_is_delivered_or_reported_and_every_waiter_settles_once()
             lost += report.lost.iter().map(|(count, _)| count).sum::<usize>();
             assert!(report.settled.iter().all(|(ticket, _)| tickets.remove(ticket)), "seed {seed}");
             assert_eq!(accepted, delivered.len() + lost + report.pending, "seed {seed}");
-            assert!(report.pending <= 20);
+            assert!(report.pending <= 20 + usize::from(queue.scout.is_some()));
         }
         assert!(tickets.is_empty() && accepted == delivered.len() + lost, "seed {seed}");
+    }
+}
+
+#[test]
+fn each_flush_counts_its_own_events_in_whatever_order_they_end() {
+    for seed in 0..200 {
+        let (mut queue, mut random) = (queue(seed), fastrand::Rng::with_seed(seed));
+        let (mut pending, mut sent) = (HashSet::new(), Vec::new());
+        // For each flush: the events that it covers, how many arrived, and whether one was lost.
+        let mut flushes = BTreeMap::new();
+        for now in 0..300 {
+            match random.u8(..3) {
+                0 => {
+                    if let Admission::Accepted(id) = queue.track(&event(), at(now)).0.remove(0) {
+                        pending.insert(id);
+                    }
+                }
+                1 => {
+                    let ticket = queue.flush(random.u64(1..60), at(now));
+                    flushes.extend(ticket.map(|ticket| (ticket, (pending.clone(), 0, false))));
+                }
+                _ if !sent.is_empty() => {
+                    let (id, events): (_, Vec<_>) = sent.swap_remove(random.usize(..sent.len()));
+                    let is_lost = random.u8(..5) == 0;
+                    for event in &events {
+                        pending.remove(event);
+                        for (covered, arrived, has_loss) in flushes.values_mut() {
+                            let is_covered = covered.remove(event);
+                            *arrived += usize::from(is_covered && !is_lost);
+                            *has_loss |= is_covered && is_lost;
+                        }
+                    }
+                    let reply = if is_lost { Err(Failure::http(402).into()) } else { Ok(()) };
+                    queue.handle_reply(id, reply, at(now));
+                }
+                _ => {}
+            }
+            queue.handle_timeout(at(now));
+            sent.extend(requests(&mut queue));
+            for (ticket, outcome) in queue.poll_report().settled {
+                let Some((left, arrived, has_loss)) = flushes.remove(&ticket) else { continue };
+                let expected = (arrived, has_loss || !left.is_empty());
+                assert_eq!((outcome.processed, outcome.problem.is_some()), expected, "seed {seed}");
+            }
+            assert!(flushes.values().all(|(left, ..)| !left.is_empty()), "seed {seed}");
+        }
     }
 }
