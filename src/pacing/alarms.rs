@@ -12,10 +12,6 @@ pub struct Alarms {
 }
 
 impl Alarms {
-    pub fn get(&self, id: WorkId) -> Option<Millis> {
-        self.by_id.get(&id).copied()
-    }
-
     pub fn set(&mut self, id: WorkId, at: Millis) {
         self.clear(id);
         self.by_id.insert(id, at);
