@@ -2,7 +2,7 @@
 // by each class's `implements`.
 import type * as Declared from 'halyard-flags';
 import type * as Built from '../index';
-import type { Internals } from './internal';
+import type { Internals, WEBSITE } from './internal';
 
 type Nothing<Extra extends never> = Extra;
 type Difference<A, B> = Exclude<keyof A, keyof B> | Exclude<keyof B, keyof A>;
@@ -11,4 +11,4 @@ export type Exports = Nothing<Difference<typeof Built, typeof Declared>>;
 export type Manager = Nothing<
   Difference<Omit<Built.ServerFlagsManager, keyof Internals>, Declared.ServerFlagsManager>
 >;
-export type Events = Nothing<Difference<Built.Databuddy, Declared.Databuddy>>;
+export type Events = Nothing<Difference<Omit<Built.Databuddy, typeof WEBSITE>, Declared.Databuddy>>;

@@ -1,6 +1,7 @@
 // The public event client. The queue and delivery are native.
 import type * as Public from 'halyard-flags';
 import { ignoreErrors } from '../errors';
+import { WEBSITE } from '../internal';
 import { Log } from './log';
 import { Preparation, type Prepared, STUCK, UNREADABLE } from './middleware';
 import { checkOptions, middleware, nativeConfig, type Options } from './options';
@@ -49,6 +50,10 @@ export class Databuddy implements Public.Databuddy {
     this.#middleware = this.#options.middleware ?? [];
     this.#preparation = new Preparation(this.#options.requestTimeoutMs, this.#log);
     this.#open = this.#createQueue();
+  }
+
+  get [WEBSITE](): string | undefined {
+    return this.#options.websiteId;
   }
 
   track(event: Public.CustomEventInput): Promise<Public.EventResponse> {
