@@ -4,19 +4,33 @@ import express from 'express';
 import * as sdk from 'halyard-flags';
 import { flagsMiddleware } from 'halyard-flags/express';
 import { managerOf } from './measure.mjs';
-import { FLAGS, isOnFor } from './users.mjs';
+import { FLAGS, isOnFor, typical } from './users.mjs';
 
 const [a, b, c] = FLAGS;
-const manager = managerOf(sdk);
-const user = ({ headers }) => ({
-  userId: headers['x-user'],
-  organizationId: 'org-1',
-  properties: { plan: 'pro', country: 'DE' },
-});
+const sessions = new Map(typical.people(1000).map((person) => [person.id, person]));
+const user = ({ headers }) => typical.userOf(sessions.get(headers['x-user']));
+
+// The rules of the other workloads, but for the rollout: every app must give the same reply.
+const even = [...'02468'].map((digit) => ({ userId: { endsWith: digit } }));
+const rules = [
+  { match: { email: { endsWith: '@example.net' } }, value: true },
+  { match: { plan: { in: ['enterprise'] } }, value: true },
+  { match: { $any: even }, value: true },
+];
+const flags = Object.fromEntries(FLAGS.map((key) => [key, { defaultValue: false, rules }]));
 
 async function withoutFlags(request, response) {
   const on = isOnFor(request.headers['x-user']);
   response.json([on, on, on]);
+}
+
+async function withAwaits(request, response) {
+  const on = isOnFor(request.headers['x-user']);
+  response.json([await on, await on, await on]);
+}
+
+async function withFlags({ flags }, response) {
+  response.json([await flags.isEnabled(a), await flags.isEnabled(b), await flags.isEnabled(c)]);
 }
 
 function emptyMiddleware(request, _, next) {
@@ -24,23 +38,12 @@ function emptyMiddleware(request, _, next) {
   next();
 }
 
+const appOf = (middleware, handler) => express().use(middleware).get('/', handler);
 const apps = {
-  none: express().get('/', withoutFlags),
-  empty: express().use(emptyMiddleware).get('/', withoutFlags),
-  middleware: express()
-    .use(flagsMiddleware(manager, { user }))
-    .get('/', async ({ flags }, response) => {
-      response.json([await flags.isEnabled(a), await flags.isEnabled(b), await flags.isEnabled(c)]);
-    }),
-  manager: express().get('/', async (request, response) => {
-    const who = user(request);
-    const results = [
-      await manager.getFlag(a, who),
-      await manager.getFlag(b, who),
-      await manager.getFlag(c, who),
-    ];
-    response.json(results.map(({ enabled }) => enabled));
-  }),
+  empty: appOf(emptyMiddleware, withoutFlags),
+  awaits: appOf(emptyMiddleware, withAwaits),
+  local: appOf(flagsMiddleware(sdk.createServerFlagsManager({ flags }), { user }), withFlags),
+  cached: appOf(flagsMiddleware(managerOf(sdk), { user }), withFlags),
 };
 
 const ports = {};

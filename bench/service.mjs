@@ -4,7 +4,13 @@ import { FLAGS, isOnFor } from './users.mjs';
 
 let [requests, events] = [0, 0];
 
-function evaluate({ keys = FLAGS, userId }) {
+/** A client id that ends in a number has so many flags. */
+function allFlags(clientId) {
+  const count = Number(clientId?.split('-')[1] ?? FLAGS.length);
+  return Array.from({ length: count }, (_, i) => `new-checkout-${i}`);
+}
+
+function evaluate({ clientId, keys = allFlags(clientId), userId }) {
   const flags = {};
   for (const key of keys) {
     const on = isOnFor(userId);

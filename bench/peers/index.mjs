@@ -1,15 +1,16 @@
 // The same flag in each peer, offline and with telemetry off: on for an email suffix, for a plan
-// in a list, and for 25% of the rest. Each gives a function of a person.
+// in a list, and for 25% of the rest. Each is given the flag's keys and a kind of user. It gives
+// `context`, which is called once for a request, and `isOn`, which reads a flag with that.
 import { once } from 'node:events';
 import { serviceUrl } from '../measure.mjs';
-import { KEY } from '../users.mjs';
 
 export const SUFFIX = '@example.com';
 export const PLANS = ['pro', 'enterprise'];
 const silent = { debug() {}, info() {}, warn() {}, error() {} };
+const forEach = (keys, flag) => Object.fromEntries(keys.map((key) => [key, flag]));
 
 export const localPeers = {
-  async '@openfeature/flagd-core'() {
+  async '@openfeature/flagd-core'(keys, { flatOf }) {
     const { FlagdCore } = await import('@openfeature/flagd-core');
     const targeting = {
       if: [
@@ -32,25 +33,37 @@ export const localPeers = {
       targeting,
     };
     const core = new FlagdCore(undefined, silent);
-    core.setConfigurations(JSON.stringify({ flags: { [KEY]: flag } }));
-    return ({ id, email, plan }) =>
-      core.resolveBooleanEvaluation(KEY, false, { targetingKey: id, email, plan }).value;
+    core.setConfigurations(JSON.stringify({ flags: forEach(keys, flag) }));
+    return {
+      context: flatOf,
+      isOn: (key, context) => core.resolveBooleanEvaluation(key, false, context).value,
+    };
   },
 
-  async GrowthBook() {
+  async GrowthBook(keys, { flatOf }) {
     const { GrowthBookClient } = await import('@growthbook/growthbook');
     const rules = [
       { condition: { email: { $regex: '@example\\.com$' } }, force: true },
       { condition: { plan: { $in: PLANS } }, force: true },
-      { coverage: 0.25, hashAttribute: 'id', force: true },
+      { coverage: 0.25, hashAttribute: 'targetingKey', force: true },
     ];
-    const payload = { features: { [KEY]: { defaultValue: false, rules } } };
+    const payload = { features: forEach(keys, { defaultValue: false, rules }) };
     const client = new GrowthBookClient({ apiHost: serviceUrl }).initSync({ payload });
-    return ({ id, email, plan }) => client.isOn(KEY, { attributes: { id, email, plan } });
+    // A scoped instance is its advice for a request, and only a cost for a single read.
+    if (keys.length === 1) {
+      return {
+        context: (person) => ({ attributes: flatOf(person) }),
+        isOn: (key, context) => client.isOn(key, context),
+      };
+    }
+    return {
+      context: (person) => client.createScopedInstance({ attributes: flatOf(person) }),
+      isOn: (key, scoped) => scoped.isOn(key),
+    };
   },
 
   /** It has no synchronous read, so this one is awaited. */
-  async LaunchDarkly() {
+  async LaunchDarkly(keys, { flatOf }) {
     const { init } = await import('@launchdarkly/node-server-sdk');
     const { TestData } = await import('@launchdarkly/node-server-sdk/integrations');
     const rule = (attribute, op, values) => ({
@@ -58,9 +71,7 @@ export const localPeers = {
       variation: 0,
       clauses: [{ attribute, op, values }],
     });
-    const data = new TestData();
-    await data.usePreconfiguredFlag({
-      key: KEY,
+    const flag = {
       on: true,
       salt: 'salt',
       variations: [true, false],
@@ -73,7 +84,9 @@ export const localPeers = {
           ],
         },
       },
-    });
+    };
+    const data = new TestData();
+    for (const key of keys) await data.usePreconfiguredFlag({ key, ...flag });
     const client = init('offline', {
       updateProcessor: data.getFactory(),
       sendEvents: false,
@@ -82,11 +95,13 @@ export const localPeers = {
       ...{ baseUri: serviceUrl, streamUri: serviceUrl, eventsUri: serviceUrl },
     });
     await client.waitForInitialization({ timeout: 5 });
-    return ({ id, email, plan }) =>
-      client.variation(KEY, { kind: 'user', key: id, email, plan }, false);
+    return {
+      context: (person) => Object.assign(flatOf(person), { kind: 'user', key: person.id }),
+      isOn: (key, context) => client.variation(key, context, false),
+    };
   },
 
-  async Unleash() {
+  async Unleash(keys, { flatOf }) {
     const { InMemStorageProvider, Unleash } = await import('unleash-client');
     const where = (contextName, operator, values) => ({
       name: 'default',
@@ -94,7 +109,7 @@ export const localPeers = {
     });
     const rollout = {
       name: 'flexibleRollout',
-      parameters: { rollout: '25', stickiness: 'userId', groupId: KEY },
+      parameters: { rollout: '25', stickiness: 'userId', groupId: keys[0] },
     };
     const strategies = [
       where('email', 'STR_ENDS_WITH', [SUFFIX]),
@@ -107,14 +122,16 @@ export const localPeers = {
       refreshInterval: 0,
       disableMetrics: true,
       storageProvider: new InMemStorageProvider(),
-      bootstrap: { data: [{ name: KEY, enabled: true, strategies }] },
+      bootstrap: { data: keys.map((name) => ({ name, enabled: true, strategies })) },
     });
     await once(client, 'ready');
-    return ({ id, email, plan }) =>
-      client.isEnabled(KEY, { userId: id, properties: { email, plan } });
+    return {
+      context: (person) => ({ userId: person.id, properties: flatOf(person) }),
+      isOn: (key, context) => client.isEnabled(key, context),
+    };
   },
 
-  async '@statsig/statsig-node-core'() {
+  async '@statsig/statsig-node-core'(keys, { userOf }) {
     const { Statsig, StatsigUser } = await import('@statsig/statsig-node-core');
     const conditions = {
       email: {
@@ -146,7 +163,7 @@ export const localPeers = {
     const specs = {
       has_updates: true,
       time: 1,
-      feature_gates: { [KEY]: gate },
+      feature_gates: forEach(keys, gate),
       condition_map: Object.fromEntries(
         Object.entries(conditions).map(([id, c]) => [
           id,
@@ -170,7 +187,12 @@ export const localPeers = {
     });
     await client.initialize();
     const quietly = { disableExposureLogging: true };
-    return ({ id, email, plan }) =>
-      client.checkGate(new StatsigUser({ userID: id, email, custom: { plan } }), KEY, quietly);
+    return {
+      context(person) {
+        const { userId, email, properties } = userOf(person);
+        return new StatsigUser({ userID: userId, email, custom: properties });
+      },
+      isOn: (key, user) => client.checkGate(user, key, quietly),
+    };
   },
 };

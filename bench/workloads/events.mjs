@@ -1,5 +1,5 @@
 import { counts, forBoth, rounds, serviceUrl } from '../measure.mjs';
-import { people } from '../users.mjs';
+import { small } from '../users.mjs';
 
 async function deliver(client, crowd) {
   const [before, began] = [await counts(), performance.now()];
@@ -25,7 +25,7 @@ export const events = {
   contenders: forBoth((sdk) => {
     const client = (batchSize) =>
       new sdk.Databuddy({ apiKey: 'bench', apiUrl: serviceUrl, batchSize });
-    const [small, large, crowd] = [client(10), client(100), people(30_000)];
+    const [small, large, crowd] = [client(10), client(100), small.people(30_000)];
     return rounds(async () => ({
       small: await deliver(small, crowd),
       large: await deliver(large, crowd),

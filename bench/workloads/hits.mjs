@@ -1,10 +1,13 @@
 import { forBoth, limits, managerOf, nanosPerRead, percentile, sdks } from '../measure.mjs';
-import { FLAGS, isOnFor, KEY, people, userOf } from '../users.mjs';
+import { FLAGS, isOnFor, KEY, small, typical } from '../users.mjs';
+import { keysOf, oneRead, rulesFor } from './local.mjs';
+
+const { people, userOf } = small;
 
 const time = ['ns a read'];
 
 /** Reads a flag for each person, 64 at a time, and checks each answer. */
-export async function fetchFor(manager, crowd, took) {
+export async function fetchFor(manager, crowd, took, { userOf } = small) {
   let next = 0;
   const lane = async () => {
     while (next < crowd.length) {
@@ -17,7 +20,7 @@ export async function fetchFor(manager, crowd, took) {
   await Promise.all(Array.from({ length: 64 }, lane));
 }
 
-async function awaitedReads(manager, crowd) {
+async function awaitedReads(manager, crowd, { userOf }) {
   const samples = await nanosPerRead(crowd.length, crowd.length / 2, async () => {
     let on = 0;
     for (let i = 0; i < crowd.length; i++) {
@@ -38,28 +41,51 @@ async function awaitedReads(manager, crowd) {
   return samples;
 }
 
-async function cachedReads(sdk, config, { entries = 1000, read = 1000 } = {}) {
-  const [manager, crowd] = [managerOf(sdk, config), people(entries)];
-  await fetchFor(manager, crowd);
-  return awaitedReads(manager, crowd.slice(0, read));
+async function cachedReads(sdk, kind, config, { entries = 1000, read = 1000 } = {}) {
+  const [manager, crowd] = [managerOf(sdk, config), kind.people(entries)];
+  await fetchFor(manager, crowd, undefined, kind);
+  return awaitedReads(manager, crowd.slice(0, read), kind);
 }
 
-export const cached = {
-  title:
-    'Awaited cached `getFlag(key, user)`: 1,000 users with id, organization and two properties',
+const cachedFor = (who, kind) => ({
+  title: `Awaited cached \`getFlag(key, user)\`, for 1,000 ${who}`,
   metrics: { time, p99: ['99th percentile, ns'] },
   contenders: {
-    ...forBoth((sdk) => cachedReads(sdk)),
+    ...forBoth((sdk) => cachedReads(sdk, kind)),
     'limit: an awaited resolved promise'() {
       const answers = [true, false].map((enabled) => Promise.resolve({ enabled }));
       let reads = 0;
-      return awaitedReads({ getFlag: () => answers[reads++ % 2] }, people(1000));
+      return awaitedReads({ getFlag: () => answers[reads++ % 2] }, kind.people(1000), kind);
     },
   },
+});
+
+export const cached = cachedFor('typical users', typical);
+export const cachedSmall = cachedFor('small users', small);
+
+const fromSetsOf = (count) => async () => {
+  const manager = managerOf(await sdks.Halyard(), { clientId: `bench-${count}` });
+  const crowd = typical.people(100);
+  const pass = async () => {
+    let on = 0;
+    for (const person of crowd) {
+      const flags = await manager.forUser(typical.userOf(person));
+      for (let i = 0; i < 5; i++) on += flags.isOn(FLAGS[i]);
+    }
+    return on;
+  };
+  await pass();
+  return nanosPerRead(crowd.length, (5 * crowd.length) / 2, pass);
+};
+
+export const cachedSets = {
+  title: "`forUser` and five reads, from a service's cached sets of 100 typical users",
+  metrics: { time: ['ns a request'] },
+  contenders: { '50 flags': fromSetsOf(50), '5,000 flags': fromSetsOf(5000) },
 };
 
 export const sync = {
-  title: '`isEnabled(key)`: the default user with those fields, 50 flags',
+  title: '`isEnabled(key)`: the small user as the default one, 50 flags',
   metrics: { time },
   contenders: {
     ...forBoth(async (sdk) => {
@@ -81,7 +107,7 @@ export const sync = {
 };
 
 const sized = (entries, read) => async () =>
-  cachedReads(await sdks.Halyard(), { maxCacheSize: entries }, { entries, read });
+  cachedReads(await sdks.Halyard(), small, { maxCacheSize: entries }, { entries, read });
 
 export const scale = {
   title: 'The cached read at ten times the cache size',
@@ -94,19 +120,26 @@ export const scale = {
   },
 };
 
-export const exposures = {
-  title: 'The cached read with exposures',
+const withAndWithoutExposures = (what, measure) => ({
+  title: `${what} for the typical user, with exposures`,
   metrics: { time },
   contenders: {
-    off: async () => cachedReads(await sdks.Halyard()),
+    off: async () => measure(await sdks.Halyard(), {}),
     async on() {
       let seen = 0;
-      const samples = await cachedReads(await sdks.Halyard(), { onExposure: () => seen++ });
+      const samples = await measure(await sdks.Halyard(), { onExposure: () => seen++ });
       if (seen !== 1000) throw new Error(`${seen} exposures`);
       return samples;
     },
   },
-};
+});
+
+export const exposures = withAndWithoutExposures('The cached read', (sdk, config) =>
+  cachedReads(sdk, typical, config),
+);
+export const exposuresLocal = withAndWithoutExposures('The local read', (sdk, config) =>
+  oneRead(sdk.createServerFlagsManager({ flags: rulesFor(keysOf(1)), ...config }), typical),
+);
 
 export const memory = {
   title: "Memory for a cached entry: V8's heap and `malloc`, over 4,000 entries",

@@ -9,8 +9,10 @@ import {
   rounds,
   serviceUrl,
 } from '../measure.mjs';
-import { isOnFor, KEY, people, userOf } from '../users.mjs';
+import { isOnFor, KEY, small } from '../users.mjs';
 import { fetchFor } from './hits.mjs';
+
+const { people, userOf } = small;
 
 /** Milliseconds for `count` requests like Halyard's, with nothing of Halyard. */
 function bare(count, atOnce) {

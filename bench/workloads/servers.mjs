@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { PEER, rounds, serviceUrl } from '../measure.mjs';
-import { isOnFor, KEY, people } from '../users.mjs';
+import { isOnFor, KEY, typical } from '../users.mjs';
 
 function coldStarts(specifier) {
   const script = `
@@ -53,7 +53,7 @@ async function expressRates() {
   const open = (port) =>
     Array.from({ length: 16 }, () => connect(port, '127.0.0.1').setEncoding('latin1'));
   const apps = Object.entries(ports).map(([name, port]) => [name, open(port)]);
-  const [crowd, turns] = [people(1000), 8];
+  const [crowd, turns] = [typical.people(1000), 8];
   return rounds(async () => {
     const spent = {};
     for (let turn = 0; turn < turns; turn++) {
@@ -61,18 +61,18 @@ async function expressRates() {
       for (const [name, sockets] of apps)
         spent[name] = (spent[name] ?? 0) + (await load(sockets, crowd));
     }
-    const shares = apps.map(([name]) => [name, (100 * spent.none) / spent[name]]);
-    return { ...Object.fromEntries(shares), rate: (turns * crowd.length * 1000) / spent.none };
+    const shares = apps.map(([name]) => [name, (100 * spent.empty) / spent[name]]);
+    return { ...Object.fromEntries(shares), rate: (turns * crowd.length * 1000) / spent.empty };
   });
 }
 
 export const express = {
-  title: 'Express, with three cached flag reads in each request and with none',
+  title: 'Express, with three `req.flags` reads for the typical user in each request',
   metrics: {
-    rate: ['requests a second with none'],
-    manager: ['% of that with `manager.getFlag`'],
-    middleware: ['% with `req.flags.isEnabled`'],
-    empty: ['limit: % with a middleware that only sets a property'],
+    rate: ['requests a second with an empty middleware'],
+    local: ['% of that with local rules'],
+    cached: ["% with a service's cache"],
+    awaits: ['limit: % with three awaits and no flags'],
   },
   contenders: { Halyard: expressRates },
 };

@@ -1,7 +1,8 @@
 import { parseArgs } from 'node:util';
 import type { UserContext } from 'halyard-flags';
 import { isRecord } from '../core/checks';
-import { capture, InvalidInput } from '../core/encode';
+import { capture } from '../core/encode';
+import { InvalidInput } from '../core/invalid-input';
 import { type Command, UsageError } from './command';
 import { open } from './open';
 import { why } from './why';

@@ -35,10 +35,13 @@ export class Answer {
   readonly hasValue: boolean;
   /** Stands for the value among exposures. */
   fingerprint: number | undefined;
+  /** What its engine knew it by, when it was made. */
+  ref: number | undefined;
   readonly #fields: ResultFields;
   readonly #status: FlagState['status'];
   readonly #fallback: Default | undefined;
   #state: FlagState | undefined;
+  #stale: Answer | undefined;
   #byDefault: WeakMap<Default, Answer> | undefined;
 
   constructor(fields: ResultFields, status?: FlagState['status'], fallback?: Default) {
@@ -80,7 +83,8 @@ export class Answer {
   }
 
   asStale(): Answer {
-    return new Answer({ ...this.#fields, stale: true });
+    this.#stale ??= new Answer({ ...this.#fields, stale: true });
+    return this.#stale;
   }
 
   /** Whether `valueOr` gives the flag's own value. */

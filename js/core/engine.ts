@@ -1,7 +1,8 @@
 // One native manager: its handle, its interned results and the promises that wait for it.
 import type { AsyncResource } from 'node:async_hooks';
 import { Answer, DESTROYED, LOADING, NOT_FOUND, type ResultFields } from './answer';
-import { type EncodedUser, encode } from './encode';
+import { encode, encodeCaptured } from './encode';
+import type { EncodedUser } from './encoded-user';
 import { askForHeaders, type HeadersFunction } from './headers';
 import {
   construct,
@@ -9,33 +10,40 @@ import {
   panicMessage,
   type Report,
   type ResultRef,
-  UNKNOWN,
   type ViewJson,
 } from './native';
-import { NO_PATHS, Paths } from './paths';
 import { type Listener, listen, nextToken, port, setAwaited } from './port';
-
-/** Every flag of one user. */
-export interface View {
-  readonly index: ReadonlyMap<string, number>;
-  /** `undefined` for a flag that memory does not hold. */
-  readonly answers: readonly (Answer | undefined)[];
-  /** The answer for any other key. */
-  readonly rest: Answer;
-  readonly paths: Paths;
-}
-
-export function viewOf(rest: Answer): View {
-  return { index: new Map(), answers: [], rest, paths: NO_PATHS };
-}
+import {
+  ALL,
+  BACKGROUND,
+  callRead,
+  DECLINED,
+  EXPOSES,
+  floats,
+  HAS_NEWS,
+  KNOWN_VIEW,
+  kindOfAnswer,
+  NONE_BEYOND_RULES,
+  PARTIAL,
+  payloadOf,
+  READY,
+  STILL_LOADING,
+  TAGS,
+  WAITING,
+  wasRepeat,
+} from './registers';
+import { Rules } from './rules';
+import { type Moment, NO_FLAGS, type View, Views } from './views';
 
 export class Waiter {
-  readonly promise: Promise<Answer | View | null>;
-  resolve!: (settlement: Answer | View | null) => void;
+  readonly promise: Promise<Answer | Moment | null>;
+  resolve!: (settlement: Answer | Moment | null) => void;
   /** The promise that the reads of its flag share. */
   result: Promise<unknown> | undefined;
   /** The async context of its first caller, for the callbacks that its failure causes. */
   scope: AsyncResource | undefined;
+  /** The rules that were in force when it was settled. */
+  rules: Rules | undefined;
   isAwaited = false;
   /** `onFlagEvaluated` has been called for it. */
   wasAnnounced = false;
@@ -56,16 +64,13 @@ export interface EngineOwner {
   crashed(answer: Answer): void;
 }
 
-const registers = new Int32Array(native.registers);
-const BACKGROUND_BIT = 1;
-const FINDINGS_BIT = 2;
-const TICKET = 1;
-const STILL_LOADING = 2;
-
 export class Engine implements Listener {
   /** What every call gives once it is closed. */
   closed: Answer | undefined;
-  paths = NO_PATHS;
+  /** The local rules in force. */
+  rules: Rules | undefined;
+  /** The last read that `EXPOSES` has been reported before. */
+  wasRepeat = false;
   readonly #handle: number;
   readonly #owner: EngineOwner;
   readonly #headers: HeadersFunction | undefined;
@@ -74,7 +79,7 @@ export class Engine implements Listener {
   readonly #answers: (Answer | undefined)[] = [NOT_FOUND];
   readonly #waiters = new Map<number, Waiter>();
   #awaited = 0;
-  #index: ReadonlyMap<string, number> = new Map();
+  readonly #views = new Views();
   #isRetired = false;
 
   /** @throws {TypeError} if native code refuses an option. */
@@ -97,30 +102,63 @@ export class Engine implements Listener {
 
   /**
    * Reads the flag that the buffer names, up to `end`, where `user` has been written. Only a caller
-   * that can wait gets a waiter.
+   * that can wait gets a waiter, and only a `PARTIAL` read is declined.
    */
-  read(end: number, canWait: 0 | 1, user: unknown): Answer | Waiter {
+  read(end: number, bits: number, user: unknown): Answer | Waiter | undefined {
     // A getter of the user may have closed this engine, and another may have its handle.
     if (this.closed !== undefined) return this.closed;
-    registers[0] = this.#handle;
-    registers[1] = end;
-    registers[2] = canWait;
+    let code: number;
     try {
-      native.read();
+      code = callRead(this.#handle, end, bits);
     } catch (panic) {
       return this.#crash(panic);
     }
-    const code = registers[2];
-    return ((code & 15) === 0 && this.#answers[code >>> 4]) || this.#decode(code, user);
+    if (bits & EXPOSES) this.wasRepeat = wasRepeat();
+    return ((code & TAGS) === 0 && this.#answers[payloadOf(code)]) || this.#decode(code, user);
   }
 
-  #decode(code: number, user: unknown): Answer | Waiter {
-    const [kind, payload] = [(code >>> 2) & 3, code >>> 4];
-    if (kind === TICKET) return this.waiter(payload);
-    const answer = kind === STILL_LOADING ? LOADING : this.answer(payload);
-    if (code & BACKGROUND_BIT) this.#owner.background();
-    if (code & FINDINGS_BIT) this.sync(user);
-    return answer;
+  #decode(code: number, user: unknown): Answer | Waiter | undefined {
+    const [kind, payload, isRepeat] = [kindOfAnswer(code), payloadOf(code), this.wasRepeat];
+    const answer =
+      kind === READY ? this.answer(payload) : kind === WAITING ? this.waiter(payload) : undefined;
+    this.#follow(code, user);
+    // A callback may have read a flag.
+    this.wasRepeat = isRepeat;
+    return kind === STILL_LOADING ? LOADING : answer;
+  }
+
+  #follow(code: number, user: unknown): void {
+    if (code & BACKGROUND) this.#owner.background();
+    if (code & HAS_NEWS) this.sync(user);
+  }
+
+  /** Reads every flag of a user, as `read` does one. */
+  readAll(user: EncodedUser, bits: number): Moment | Answer | Waiter | undefined {
+    if (this.closed !== undefined) return this.closed;
+    try {
+      const code = callRead(
+        this.#handle,
+        bits & PARTIAL ? 0 : encodeCaptured('', user),
+        ALL | bits,
+      );
+      const [kind, at] = [kindOfAnswer(code), floats[0] as number];
+      if (kind === WAITING) return this.#decode(code, user);
+      const view = kind === DECLINED ? undefined : this.#viewOf(kind);
+      // A whole user suits any rules, and the view is meant for the newest.
+      if (code & HAS_NEWS && !(bits & PARTIAL)) this.sync(user);
+      const moment = view && { view, rules: this.rules?.share(), at };
+      const failure = this.closed;
+      this.#follow(code, user);
+      return failure ?? moment;
+    } catch (panic) {
+      return this.closed ?? this.#crash(panic);
+    }
+  }
+
+  #viewOf(kind: number): View {
+    if (kind === NONE_BEYOND_RULES) return NO_FLAGS;
+    const known = kind === KNOWN_VIEW ? this.#views.known(floats[1] as number) : undefined;
+    return known ?? this.#view(this.command<ViewJson>('view') as ViewJson);
   }
 
   /** Gives `undefined` if the engine is closed. `end` is what `encode` just gave. */
@@ -134,8 +172,10 @@ export class Engine implements Listener {
     }
   }
 
-  isNewExposure(end: number, fingerprint: number): boolean {
-    return !this.closed && native.isNewExposure(this.#handle, end, fingerprint);
+  isNewExposure(end: number, fingerprint: number, answer: Answer): boolean {
+    // It may be of rules that are gone, and its reference another's by now.
+    const ref = this.#answers[answer.ref ?? 0] === answer ? answer.ref : undefined;
+    return !this.closed && native.isNewExposure(this.#handle, end, fingerprint, ref);
   }
 
   /** The waiter of a ticket. Unless nobody awaits it yet, it keeps the process alive. */
@@ -166,11 +206,8 @@ export class Engine implements Listener {
     return answer;
   }
 
-  view({ keys, results, rest }: ViewJson): View {
-    if (keys) this.#index = new Map(keys.map((key, at) => [key, at]));
-    const [index, paths] = [this.#index, this.paths];
-    const answers = results.map((ref) => (ref === UNKNOWN ? undefined : this.answer(ref)));
-    return { index, answers, paths, rest: rest === UNKNOWN ? LOADING : this.answer(rest) };
+  #view(json: ViewJson): View {
+    return this.#views.decode(json, (ref) => this.answer(ref));
   }
 
   wake(): void {
@@ -197,14 +234,27 @@ export class Engine implements Listener {
     for (const [id, json] of report.defined) {
       // Filling the odd place too keeps the array dense.
       this.#answers[2 * id - 1] ??= undefined;
-      this.#answers[2 * id] = new Answer(this.#withPayload(JSON.parse(json)));
+      const answer = new Answer(this.#withPayload(JSON.parse(json)));
+      answer.ref = 2 * id;
+      this.#answers[2 * id] = answer;
     }
-    if (report.objects) {
-      this.paths = new Paths(report.objects.map(([key, ref]) => [key, this.answer(ref)]));
+    if (report.rules) {
+      const answers = report.rules.results.map((ref) => this.answer(ref));
+      this.rules?.retire();
+      this.rules = new Rules(report.rules, answers, this);
     }
     for (const [ticket, what] of report.settled) {
-      this.#settle(ticket, typeof what === 'number' ? this.answer(what) : what && this.view(what));
+      if (typeof what === 'number' || what === null) {
+        this.#settle(ticket, what === null ? null : this.answer(what));
+      } else {
+        this.#settle(ticket, {
+          view: this.#view(what),
+          rules: this.rules?.share(),
+          at: report.now,
+        });
+      }
     }
+    this.#views.forget(report.droppedLists);
     for (const id of report.released) this.#answers.fill(undefined, 2 * id, 2 * id + 2);
     if (report.headersCall !== null) this.#fetchHeaders(report.headersCall);
     this.#owner.handleReport(report, scopes, user);
@@ -224,10 +274,11 @@ export class Engine implements Listener {
     if (ask) this.command({ headers: [call, await askForHeaders(ask)] });
   }
 
-  #settle(ticket: number, settlement: Answer | View | null): void {
+  #settle(ticket: number, settlement: Answer | Moment | null): void {
     const waiter = this.#waiters.get(ticket);
     if (waiter === undefined) return;
     this.#waiters.delete(ticket);
+    waiter.rules = this.rules;
     waiter.resolve(settlement);
     if (waiter.isAwaited && --this.#awaited === 0) setAwaited(this, false);
   }
@@ -244,6 +295,9 @@ export class Engine implements Listener {
     this.closed = answer;
     this.#stop();
     this.#answers.length = 0;
+    this.#views.clear();
+    this.rules?.retire();
+    this.rules = undefined;
     for (const ticket of this.#waiters.keys()) this.#settle(ticket, answer);
   }
 

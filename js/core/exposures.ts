@@ -2,12 +2,14 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { CustomEventInput, Exposure } from 'halyard-flags';
 import type { Answer } from './answer';
 import { within } from './deadline';
-import { type EncodedUser, encode } from './encode';
+import { encode } from './encode';
 import type { Engine } from './engine';
 import { ignoreErrors } from './errors';
 import { WEBSITE } from './internal';
+import type { InvalidInput } from './invalid-input';
 import { native } from './native';
 import { type Options, settings } from './options';
+import { IDS_ALONE } from './projection';
 
 export function wantsExposures(options: Options): boolean {
   return options.onExposure !== undefined || options.exposures !== undefined;
@@ -40,27 +42,28 @@ function send(exposure: Exposure, options: Options): void {
   waitUntil?.(nextTurn().then(() => flushExposures(options)));
 }
 
+function describe(engine: Engine, end: number | InvalidInput): Exposure['user'] | undefined {
+  return typeof end === 'number' ? engine.command('user', end) : undefined;
+}
+
 /** Reports that the application was given `answer`, unless that is known or it is no flag's value. */
 export function expose(
   engine: Engine,
   options: Options,
   key: string,
-  user: EncodedUser,
+  user: unknown,
   answer: Answer,
 ): void {
   if (!answer.hasValue || answer.result.reason === 'OVERRIDE') return;
   const { value, variant, enabled } = answer.result;
   ignoreErrors(() => {
     answer.fingerprint ??= native.fingerprint(JSON.stringify([value, variant, enabled]));
-    const end = encode(key, user) as number;
-    if (!engine.isNewExposure(end, answer.fingerprint)) return;
-    const exposure = {
-      key,
-      value,
-      variant,
-      enabled,
-      user: engine.command<Exposure['user']>('user', end) ?? {},
-    };
+    const end = encode(key, user, IDS_ALONE);
+    if (typeof end !== 'number' || !engine.isNewExposure(end, answer.fingerprint, answer)) return;
+    // Rules may have answered a user who is past the limits as a whole.
+    const whole = options.onExposure && describe(engine, encode('', user));
+    const known = whole ?? describe(engine, encode('', user, IDS_ALONE));
+    const exposure = { key, value, variant, enabled, user: known ?? {} };
     ignoreErrors(() => send(exposure, options));
     return options.onExposure?.(exposure);
   });

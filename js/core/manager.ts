@@ -2,8 +2,9 @@
 import type * as Public from 'halyard-flags';
 import { Answer, type Defaults, isOn, LOADING, NOT_FOUND } from './answer';
 import * as check from './checks';
-import { capture, EncodedUser, encode, InvalidInput, isKey, refuseKey } from './encode';
-import { type Engine, type View, viewOf, type Waiter } from './engine';
+import { capture, encode, isKey, refuseKey } from './encode';
+import type { EncodedUser } from './encoded-user';
+import { Waiter } from './engine';
 import { ignoreErrors } from './errors';
 import { expose, flushExposures, wantsExposures } from './exposures';
 import {
@@ -15,12 +16,17 @@ import {
   type SourceState,
   type TypedRead,
 } from './internal';
-import type { Problem, ResultRef, ViewJson } from './native';
+import type { InvalidInput } from './invalid-input';
+import type { Problem, ResultRef } from './native';
 import { currentScope } from './observer';
 import { DEFAULT_API_URL, lifetimes } from './options';
+import { readAll, readFlag } from './reads';
+import { CAN_WAIT, EXPOSES } from './registers';
+import type { Rules } from './rules';
 import { sourceState } from './source-state';
 import { Supervisor } from './supervisor';
 import { propertyName, UserFlags } from './user-flags';
+import { type Moment, View } from './views';
 
 type User = Public.UserContext;
 type Result = Public.FlagResult;
@@ -61,7 +67,8 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   /** Replaced and never changed, since each `UserFlags` keeps the one that it was made with. */
   #overrides: ReadonlyMap<string, Answer> = NOTHING;
   #defaults: Defaults = NOTHING;
-  #exposes = false;
+  /** `EXPOSES`, or no bit. */
+  #exposes = 0;
   /** Nothing stands between a read and the engine. */
   #isPlain = false;
   #snapshot: Public.FlagsSnapshot | undefined;
@@ -83,13 +90,19 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   getFlag(key: string, user?: User): Promise<Result> {
-    if (this.#exposes) return this.#readAwaited(key, user, ALWAYS, (answer) => answer.result);
-    const outcome = this.#read(key, user, 1);
-    return outcome instanceof Answer ? outcome.promise : this.#share(outcome, key);
+    const outcome = this.#read(key, user, CAN_WAIT);
+    if (outcome instanceof Answer) {
+      if (this.#exposes) this.#exposeRead(key, user, outcome);
+      return outcome.promise;
+    }
+    if (!this.#exposes) return this.#share(outcome, key);
+    return this.#waitAndExpose(outcome, key, user, ALWAYS, (answer) => answer.result);
   }
 
   getFlags<K extends string>(keys: readonly K[], user?: User): Promise<Record<K, Result>> {
-    const captured = this.#capture(user) as User;
+    // Local rules copy less than the whole user, and do so before this returns.
+    const isLocal = this.#supervisor.engine.rules?.isComplete;
+    const captured = isLocal ? user : (this.#capture(user) as User);
     const entries = (Array.isArray(keys) ? keys : []).map(async (key) => {
       return [propertyName(key), await this.getFlag(key, captured)];
     });
@@ -109,23 +122,18 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   async forUser(user?: User): Promise<UserFlags> {
-    const captured = this.#capture(user);
-    let found: Answer | View | null | undefined = this.#supervisor.inactive;
-    if (captured instanceof InvalidInput) found ??= Answer.failed(captured);
-    if (found === undefined) {
-      const { engine } = this.#supervisor;
-      const outcome = engine.command<number | ViewJson>('readAll', encode('', captured) as number);
-      if (typeof outcome === 'number') {
-        found = await this.#supervisor.join(engine.waiter(outcome));
-      } else {
-        found = outcome ? engine.view(outcome) : engine.closed;
-        engine.sync(captured);
-      }
-    }
-    const exposed = (key: string, answer: Answer): void => this.#expose(key, captured, answer);
+    const { engine, inactive, options, user: defaultUser } = this.#supervisor;
+    const [exposes, tellsUser] = [this.#exposes !== 0, options.onExposure !== undefined];
+    const all = inactive ? undefined : readAll(engine, user ?? defaultUser, exposes, tellsUser);
+    const outcome = all?.found ?? inactive;
+    const found = outcome instanceof Waiter ? await this.#supervisor.join(outcome) : outcome;
+    const moment =
+      found instanceof Answer ? { view: new View(found), rules: undefined, at: 0 } : found;
+    // Only rules read the user, and they are there only for a valid one.
+    const captured = all?.user as EncodedUser;
     const given = { overrides: this.#overrides, defaults: this.#defaults };
-    const view = found instanceof Answer ? viewOf(found) : (found as View);
-    return new UserFlags(view, given, this.#exposes ? exposed : undefined);
+    const exposed = exposes ? this.#expose.bind(this, captured) : undefined;
+    return new UserFlags(moment as Moment, captured, given, exposed);
   }
 
   async fetchAllFlags(user?: User, options?: { force?: boolean }): Promise<void> {
@@ -209,12 +217,8 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
 
   getMemoryFlags(): Record<string, Result> {
     const { engine, inactive } = this.#supervisor;
-    const memory = inactive ? undefined : engine.command<ViewJson>('memory');
-    const view = memory && engine.view(memory);
-    const known = [...(view?.index ?? [])].flatMap(([key, at]) => {
-      const answer = view?.answers[at];
-      return answer ? [[key, answer] as const] : [];
-    });
+    const memory = inactive ? undefined : engine.command<[string, ResultRef][]>('memory');
+    const known = (memory ?? []).map(([key, ref]) => [key, engine.answer(ref)] as const);
     const all = [...known, ...this.#overrides];
     return Object.fromEntries(
       all.map(([key, answer]) => [key, answer.forKey(key, this.#defaults).result]),
@@ -244,12 +248,13 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   explain(key: string, user?: User): Public.FlagExplanation {
     const { engine, inactive } = this.#supervisor;
     const override = this.#overrides.get(key);
-    const end = refuseKey(key) ?? encode(key, user);
+    const only = isKey(key) ? engine.rules?.projection(key, this.#exposes !== 0) : undefined;
+    const end = refuseKey(key) ?? encode(key, user, only ?? undefined);
     type Found = Omit<Public.FlagExplanation, 'result'> & { result: ResultRef | null };
     let answer = override ?? inactive ?? (typeof end === 'number' ? undefined : Answer.failed(end));
     const found = answer ? undefined : engine.command<Found>('explain', end as number);
     if (typeof found?.result === 'number') answer = engine.answer(found.result);
-    const result = answer ? this.#complete(answer, key, engine).result : null;
+    const result = answer ? this.#complete(answer, key, engine.rules).result : null;
     return { source: override ? 'override' : 'none', age: null, ...found, result };
   }
 
@@ -277,16 +282,17 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   [READ_TYPED](key: string, fallback: unknown, user?: User, accepts?: Accepts): Promise<TypedRead> {
-    return this.#readAwaited(
-      key,
-      user,
-      (answer) => accepts?.(answer.result.value) ?? answer.suits(fallback),
-      (answer) => ({
-        result: answer.result,
-        hasValue: answer.hasValue,
-        value: answer.valueOr(fallback),
-      }),
-    );
+    const takes = (answer: Answer): boolean =>
+      accepts?.(answer.result.value) ?? answer.suits(fallback);
+    const give = (answer: Answer): TypedRead => ({
+      result: answer.result,
+      hasValue: answer.hasValue,
+      value: answer.valueOr(fallback),
+    });
+    const outcome = this.#read(key, user, CAN_WAIT);
+    if (outcome instanceof Waiter) return this.#waitAndExpose(outcome, key, user, takes, give);
+    if (this.#exposes && takes(outcome)) this.#exposeRead(key, user, outcome);
+    return Promise.resolve(give(outcome));
   }
 
   [CAPTURE](user: unknown): EncodedUser | InvalidInput {
@@ -297,9 +303,10 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     return sourceState(this.#supervisor);
   }
 
-  #read(key: string, user: unknown, canWait: 0 | 1): Answer | Waiter {
+  #read(key: string, user: unknown, bits: number): Answer | Waiter {
     const outcome =
-      (this.#isPlain ? undefined : this.#intercept(key)) ?? this.#ask(key, user, canWait);
+      (this.#isPlain ? undefined : this.#intercept(key)) ??
+      readFlag(this.#supervisor.engine, key, user, bits | this.#exposes);
     return outcome instanceof Answer && !outcome.hasValue
       ? this.#completeNow(outcome, key, user)
       : outcome;
@@ -308,23 +315,25 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   #completeNow(answer: Answer, key: string, user: unknown): Answer {
     // The hook hears of a synchronous miss too, so something must wait for its fetch.
     if (answer === LOADING && (this as Hooks).onFlagEvaluated) {
-      const outcome = this.#ask(key, user, 1);
+      const outcome = readFlag(this.#supervisor.engine, key, user, CAN_WAIT);
       if (!(outcome instanceof Answer)) this.#share(outcome, key);
     }
-    return this.#complete(answer, key, this.#supervisor.engine);
+    const { engine } = this.#supervisor;
+    // The core knows nothing of paths.
+    engine.wasRepeat = false;
+    return this.#complete(answer, key, engine.rules);
   }
 
   /** An answer with no value takes the one at its key's path, or else the key's default. */
-  #complete(answer: Answer, key: string, engine: Engine): Answer {
-    const atPath = answer === NOT_FOUND ? engine.paths.find(key) : undefined;
+  #complete(answer: Answer, key: string, rules: Rules | undefined): Answer {
+    const atPath = answer === NOT_FOUND ? rules?.paths.find(key) : undefined;
     return atPath ?? answer.forKey(key, this.#defaults);
   }
 
   /** What a read that waits comes to. */
   #wait<T>(waiter: Waiter, key: string, use: (answer: Answer) => T): Promise<T> {
-    const { engine } = this.#supervisor;
     return this.#supervisor.join(waiter).then((settled) => {
-      const answer = this.#complete(settled as Answer, key, engine);
+      const answer = this.#complete(settled as Answer, key, waiter.rules);
       if (!waiter.wasAnnounced)
         ignoreErrors(() => (this as Hooks).onFlagEvaluated?.(key, answer.result));
       waiter.wasAnnounced = true;
@@ -336,36 +345,25 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     return this.#overrides.get(key) ?? this.#supervisor.inactive;
   }
 
-  #ask(key: string, user: unknown, canWait: 0 | 1): Answer | Waiter {
-    const { engine } = this.#supervisor;
-    const end = refuseKey(key) ?? encode(key, user);
-    return typeof end === 'number' ? engine.read(end, canWait, user) : Answer.failed(end);
-  }
-
   #readNow(key: string, user: unknown, fallback: unknown): Answer {
-    if (!this.#exposes) return this.#read(key, user, 0) as Answer;
-    const captured = this.#capture(user);
-    const answer = this.#read(key, captured, 0) as Answer;
-    if (answer.suits(fallback)) this.#expose(key, captured, answer);
+    const answer = this.#read(key, user, 0) as Answer;
+    if (this.#exposes && answer.suits(fallback)) this.#exposeRead(key, user, answer);
     return answer;
   }
 
   /** The answer is an exposure if the caller `takes` it. */
-  #readAwaited<T>(
+  #waitAndExpose<T>(
+    waiter: Waiter,
     key: string,
     user: unknown,
     takes: (answer: Answer) => boolean,
     give: (answer: Answer) => T,
   ): Promise<T> {
     const captured = this.#exposes ? this.#capture(user) : undefined;
-    const finish = (answer: Answer): T => {
-      if (captured && takes(answer)) this.#expose(key, captured, answer);
+    return this.#wait(waiter, key, (answer) => {
+      if (captured && takes(answer)) this.#expose(captured, key, answer);
       return give(answer);
-    };
-    const outcome = this.#read(key, captured ?? user, 1);
-    return outcome instanceof Answer
-      ? Promise.resolve(finish(outcome))
-      : this.#wait(outcome, key, finish);
+    });
   }
 
   /** The promise of a read that waits. Identical reads get the same one. */
@@ -379,15 +377,20 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     return user === undefined || user === null ? this.#supervisor.user : capture(user);
   }
 
-  #expose(key: string, captured: EncodedUser | InvalidInput, answer: Answer): void {
-    const { engine, options } = this.#supervisor;
-    if (captured instanceof EncodedUser) expose(engine, options, key, captured, answer);
+  /** For the read that has just been answered. */
+  #exposeRead(key: string, user: unknown, answer: Answer): void {
+    if (!this.#supervisor.engine.wasRepeat)
+      this.#expose(user ?? this.#supervisor.user, key, answer);
+  }
+
+  #expose(user: unknown, key: string, answer: Answer): void {
+    expose(this.#supervisor.engine, this.#supervisor.options, key, user, answer);
   }
 
   #adjust(): void {
     const { options, inactive } = this.#supervisor;
     this.#defaults = options.defaults ?? NOTHING;
-    this.#exposes = wantsExposures(options);
+    this.#exposes = wantsExposures(options) ? EXPOSES : 0;
     this.#isPlain = !inactive && this.#overrides.size === 0;
   }
 

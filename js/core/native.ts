@@ -1,18 +1,38 @@
-// The private bindings of src/node, and the JSON that they finished.
+// The private bindings of src/node, and the JSON that they exchange.
 import type { FlagsFailure } from 'halyard-flags';
 import { loadAddon } from './load';
 
 /** An interned result's id, doubled, plus one if it is served past `cacheTtl`. */
 export type ResultRef = number;
 
-/** Stands in a view for a flag that memory does not hold. */
-export const UNKNOWN: ResultRef = 0xffff_ffff;
+interface ListJson<T> {
+  /** `null` for a list that need not be kept. */
+  id: number | null;
+  /** `null` for a list that was sent before. */
+  items: T[] | null;
+}
 
 export interface ViewJson {
-  /** `null` repeats the last view's. */
-  keys: string[] | null;
-  results: ResultRef[];
+  keys: ListJson<string>;
+  results: ListJson<ResultRef>;
+  isStale: boolean;
+  exceptions: [key: string, ResultRef][];
   rest: ResultRef;
+}
+
+export interface RulesJson {
+  handle: number;
+  isComplete: boolean;
+  /** Every result that they can give. */
+  results: ResultRef[];
+  /** The constant objects, each with its position in `results`. */
+  objects: [key: string, at: number][];
+}
+
+/** What rules name of a user; see src/rules/usage.rs. */
+export interface Usage {
+  fields: number;
+  properties: string[];
 }
 
 export interface FinishedRequest {
@@ -32,18 +52,24 @@ export interface Problem {
   cause: string;
 }
 
-/** What a read noticed: a warning, or a property that the user's object may have elsewhere. */
-export type Finding = { flag: string; cause: string } | { flag: string; property: string };
+/** What a read noticed: a warning, or an attribute that the user's object may have elsewhere. */
+export type Finding = { flag: string } & (
+  | { cause: string }
+  | { property: string }
+  | { field: string }
+);
 
 export interface Report {
   defined: [id: number, json: string][];
+  rules: RulesJson | null;
   settled: [ticket: number, settlement: ResultRef | ViewJson | null][];
   released: number[];
+  droppedLists: number[];
+  /** On the wall clock. */
+  now: number;
   errors: { failure: FlagsFailure; kind: NoticeKind; ticket: number | null }[];
   warnings: Problem[];
   findings: Finding[];
-  /** The constant objects of new rules. */
-  objects: [key: string, ResultRef][] | null;
   requests: FinishedRequest[];
   /** Numbers a call of the `headers` function that requests are waiting for. */
   headersCall: number | null;
@@ -65,7 +91,11 @@ interface Native {
   wake(handle: number): string | null;
   report(handle: number): string | null;
   fingerprint(value: string): number;
-  isNewExposure(handle: number, end: number, fingerprint: number): boolean;
+  isNewExposure(handle: number, end: number, fingerprint: number, result?: ResultRef): boolean;
+
+  rulesUsage(handle: number, end: number): string;
+  shareRules(handle: number): void;
+  closeRules(handle: number): void;
 
   createQueue(port: number, token: number, config: string): number;
   closeQueue(handle: number): void;

@@ -2,7 +2,8 @@
 import type { FlagsConfig } from 'halyard-flags';
 import { type Default, type Defaults, deepFreeze } from './answer';
 import * as check from './checks';
-import { capture, EncodedUser, isKey } from './encode';
+import { capture, isKey } from './encode';
+import { EncodedUser } from './encoded-user';
 import * as fileCheck from './file-checks';
 import { flagsJson } from './flags-json';
 import { checkHeaders, type HeadersFunction } from './headers';

@@ -31,7 +31,7 @@ export class Paths {
   /** Only paths that exist, so the file bounds it. */
   readonly #found = new Map<string, Answer>();
 
-  constructor(objects: Iterable<readonly [string, Answer]> = []) {
+  constructor(objects: Iterable<readonly [string, Answer]>) {
     this.#objects = new Map(objects);
   }
 
@@ -56,5 +56,3 @@ export class Paths {
     return answer;
   }
 }
-
-export const NO_PATHS = new Paths();

@@ -1,7 +1,7 @@
 // The port by which the I/O thread wakes this copy of the front.
-import { buffer } from './encode';
 import { ignoreErrors } from './errors';
 import { native } from './native';
+import { buffer } from './wire';
 
 export interface Listener {
   /** Takes in its inbox. It must not throw. */

@@ -2,7 +2,8 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { FlagsFailure } from 'halyard-flags';
 import { type Answer, DESTROYED, DISABLED, PENDING } from './answer';
-import { capture, type EncodedUser, encode } from './encode';
+import { capture, encode } from './encode';
+import type { EncodedUser } from './encoded-user';
 import { Engine, type EngineOwner, type Waiter } from './engine';
 import { ignoreErrors } from './errors';
 import type { Report } from './native';
@@ -85,7 +86,7 @@ export class Supervisor implements EngineOwner {
     const options = checkOptions(config, this.options);
     const base = JSON.stringify(fixedOptions(options));
     if (this.isDestroyed) return;
-    const [old, oldEngine, oldUser] = [this.options, this.engine, this.user.bytes];
+    const [old, oldEngine, oldUser] = [this.options, this.engine, this.user];
     const isNew = base !== this.#fixedOptions || headersFunction(options) !== headersFunction(old);
     if (isNew) this.#engine = this.#build(options, base, oldEngine);
     this.options = options;
@@ -103,7 +104,7 @@ export class Supervisor implements EngineOwner {
     } else {
       this.#engine.command({ configure: settings(options) }, encode('', this.user) as number);
     }
-    const isOtherUser = Buffer.compare(oldUser, this.user.bytes) !== 0;
+    const isOtherUser = !oldUser.equals(this.user);
     const startsFetching = !isActive(old) || (options.autoFetch === true && !old.autoFetch);
     if (refresh || isNew || isOtherUser || startsFetching) this.#start(true);
     else this.#engine.sync();

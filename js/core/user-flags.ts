@@ -1,9 +1,10 @@
 import type * as Public from 'halyard-flags';
 import { Answer, type Defaults } from './answer';
 import { refuseKey } from './encode';
-import type { View } from './engine';
+import type { EncodedUser } from './encoded-user';
+import type { Moment } from './views';
 
-/** What a view is read through. None of it changes afterwards. */
+/** What a manager's flags are read through. None of it changes afterwards. */
 interface OverridesAndDefaults {
   readonly overrides: ReadonlyMap<string, Answer>;
   readonly defaults: Defaults;
@@ -15,16 +16,19 @@ export function propertyName(key: unknown): string {
 }
 
 export class UserFlags implements Public.UserFlags {
-  readonly #view: View;
+  readonly #moment: Moment;
+  readonly #user: EncodedUser;
   readonly #given: OverridesAndDefaults;
   readonly #expose: ((key: string, answer: Answer) => void) | undefined;
 
   constructor(
-    view: View,
+    moment: Moment,
+    user: EncodedUser,
     given: OverridesAndDefaults,
     expose?: (key: string, answer: Answer) => void,
   ) {
-    this.#view = view;
+    this.#moment = moment;
+    this.#user = user;
     this.#given = given;
     this.#expose = expose;
     Object.freeze(this);
@@ -70,11 +74,14 @@ export class UserFlags implements Public.UserFlags {
   }
 
   #answer(key: string): Answer {
-    const { index, answers, rest, paths } = this.#view;
+    const { view, rules, at } = this.#moment;
     const { overrides, defaults } = this.#given;
-    const answer = overrides.get(key) ?? answers[index.get(key) ?? answers.length];
-    if (answer) return answer.forKey(key, defaults);
     const refusal = refuseKey(key);
-    return (refusal ? Answer.failed(refusal) : (paths.find(key) ?? rest)).forKey(key, defaults);
+    const answer =
+      (refusal && Answer.failed(refusal)) ??
+      (overrides.size > 0 ? overrides.get(key) : undefined) ??
+      rules?.read(key, this.#user, at) ??
+      view.find(key);
+    return answer.forKey(key, defaults);
   }
 }

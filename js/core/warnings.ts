@@ -29,17 +29,32 @@ export function ofProblem({ flag, line, column, cause }: Problem, file?: string)
 
 /** `user` is that of the read which found it. It may run a getter of theirs. */
 export function ofFinding(finding: Finding, user: unknown): Warning | undefined {
-  const cause = 'cause' in finding ? finding.cause : misplacement(finding.property, user);
+  const cause = 'cause' in finding ? finding.cause : misplacement(finding, user);
   if (cause === undefined) return undefined;
   const message = about(finding.flag, cause);
   return { topic: message, message, data: { flag: finding.flag } };
 }
 
-function misplacement(property: string, user: unknown): string | undefined {
+function misplacement(
+  absent: { property: string } | { field: string },
+  user: unknown,
+): string | undefined {
   let given = Object(user);
   while (SOURCE in given) given = Object(given[SOURCE]);
-  const [root = property] = property.split('.');
   const properties = Object(given.properties ?? given.customAttributes);
+  const isProperty = (name: string): boolean =>
+    ((kindOf(properties) === 'Map' ? properties.get(name) : properties[name]) ?? null) !== null;
+  if ('field' in absent) {
+    const { field } = absent;
+    return isProperty(field)
+      ? `a rule names the user's field "${field}", and the user has it in "properties"; give it beside them, as in { ${field}, properties }`
+      : undefined;
+  }
+  const { property } = absent;
+  if (property === 'environment' && isProperty(property)) {
+    return `"environment" in a rule is the manager's option, and the user has it in "properties"; give it to the manager`;
+  }
+  const [root = property] = property.split('.');
   const isMisplaced = (name: string): boolean =>
     !['properties', 'customAttributes'].includes(name) &&
     (given[name] ?? null) !== null &&

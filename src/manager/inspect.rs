@@ -1,12 +1,12 @@
 //! Looking at a manager without changing it.
 
+use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::known::KnownFlags;
-use super::local::Occasion;
-use super::{Manager, ResultRef, Settings, Stats, View};
+use super::{Manager, ResultRef, Settings, Stats};
 use crate::model::{DocumentFault, Failure, Key, Millis, Time, UserKey, WorkId};
-use crate::rules::{Problem, Trace};
+use crate::rules::{Problem, RuleSet, Trace};
 
 #[derive(Debug, Serialize)]
 pub struct Explanation {
@@ -51,10 +51,15 @@ impl Manager {
         Diagnosis { problems, warnings: self.local.warnings(now).cloned().collect(), fatal }
     }
 
+    #[inline]
+    pub fn default_user(&self) -> &UserKey {
+        self.remote.default_user()
+    }
+
     /// The user that a call wrote, or the default one if it wrote none.
     pub fn user_key(&self, bytes: &[u8]) -> Option<UserKey> {
         match bytes {
-            [] => Some(self.remote.default_user().clone()),
+            [] => Some(self.default_user().clone()),
             bytes => self.cx.capabilities.user_key(bytes),
         }
     }
@@ -74,19 +79,24 @@ impl Manager {
         self.local.expects_load(id, attempt)
     }
 
-    /// The default user's flags as they stand, with [`ResultRef::UNKNOWN`] for those not known.
-    pub fn memory(&self, now: Time) -> View {
+    /// The default user's flags as they stand.
+    pub fn memory(&self, now: Time) -> Vec<(Key, ResultRef)> {
         let Self { cx, local, remote } = self;
         let user = remote.default_user();
-        let from_rules =
-            local.view(cx, user, Occasion::Inspection(now)).filter(|_| local.is_complete());
-        from_rules.unwrap_or_else(|| remote.memory(cx, local, now))
+        let mut flags = IndexMap::new();
+        if !local.is_complete() {
+            flags.extend(remote.memory(cx, now).flags().map(|(key, result)| (key.clone(), result)));
+        }
+        for key in local.rules().into_iter().flat_map(RuleSet::keys) {
+            flags.extend(local.get(key, user, now).map(|result| (key.clone(), result)));
+        }
+        flags.into_iter().filter(|(_, result)| *result != ResultRef::UNKNOWN).collect()
     }
 
     pub fn explain(&self, key: &Key, user: &UserKey, now: Time) -> Explanation {
         let Self { cx, local, remote } = self;
         let mut trace = Trace::default();
-        let from_rules = local.explain(cx, key, user, &mut trace, now);
+        let from_rules = local.explain(key, user, &mut trace, now);
         let found = from_rules.map(|(result, at)| (result, at, "rules")).or_else(|| {
             let cached = remote.cache().peek(user.bytes(), key.as_bytes())?;
             Some((cached.serve(&cx.settings, now)?, cached.stamp.at(), "cache"))

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::local::Snapshot;
+use super::view::View;
 use crate::model::{Failure, FlagResult, Key, Millis, Ticket, UserKey, WorkId};
-use crate::rules::{Finding, Problem, RuleSet};
+use crate::rules::{Finding, Problem, ResultIndex, RuleSet};
 
 /// An interned result's id, doubled, plus one if it is served past `cacheTtl`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -13,7 +15,7 @@ pub struct ResultRef(pub u32);
 
 impl ResultRef {
     pub const NOT_FOUND: Self = Self(0);
-    /// No result at all; only [`Manager::memory`](super::Manager::memory) gives it.
+    /// No result at all. The front is never sent it.
     pub const UNKNOWN: Self = Self(u32::MAX);
 
     #[inline]
@@ -36,23 +38,17 @@ pub enum Answer<T> {
     Loading,
 }
 
-/// Every flag of one user.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct View {
-    pub keys: Arc<[Key]>,
+/// The rules that have come into force.
+#[derive(Debug)]
+pub struct NewRules {
+    pub snapshot: Snapshot,
+    /// By [`ResultIndex`].
     pub results: Vec<ResultRef>,
-    /// The result of any other key.
-    pub rest: ResultRef,
+    /// The constants that keys can reach into.
+    pub objects: Vec<(Key, ResultIndex)>,
 }
 
-impl View {
-    pub(super) fn of(flags: Vec<(Key, ResultRef)>, rest: ResultRef) -> Self {
-        let (keys, results): (Vec<_>, _) = flags.into_iter().unzip();
-        Self { keys: keys.into(), results, rest }
-    }
-}
-
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Debug)]
 pub enum Settlement {
     Flag(ResultRef),
     View(View),
@@ -79,8 +75,7 @@ pub struct ErrorNotice {
 #[derive(Debug, Default)]
 pub struct Report {
     pub defined: Vec<(u32, FlagResult)>,
-    /// The constants of new rules that keys can reach into.
-    pub objects: Option<Vec<(Key, ResultRef)>>,
+    pub rules: Option<NewRules>,
     pub settled: Vec<(Ticket, Settlement)>,
     pub released: Vec<u32>,
     pub errors: Vec<ErrorNotice>,
@@ -96,7 +91,7 @@ impl Report {
     pub fn is_empty(&self) -> bool {
         let lengths = self.defined.len() + self.settled.len() + self.released.len();
         let messages = self.errors.len() + self.warnings.len() + self.findings.len();
-        lengths + messages == 0 && self.objects.is_none() && !self.changed && !self.background
+        lengths + messages == 0 && self.rules.is_none() && !self.changed && !self.background
     }
 }
 

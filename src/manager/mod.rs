@@ -18,13 +18,16 @@ mod remote;
 mod results;
 mod settings;
 mod source_state;
+mod view;
 mod work;
 
 use std::sync::Arc;
 
 pub use exposures::Exposures;
+pub use local::{Occasion, Snapshot};
 pub use messages::*;
 pub use settings::{Capabilities, KeysPerRequest, Polling, Settings};
+pub use view::{SentLists, SharedList, View};
 
 use crate::model::{Failure, Millis, Read, Time, UserKey, WorkId};
 use crate::rules::RuleSet;
@@ -56,9 +59,23 @@ impl Manager {
         remote.read(cx, local, read, mode, now)
     }
 
+    /// A read whose user has only what the flag's rules name. `None` asks for the whole user.
+    #[inline]
+    pub fn read_partial(&mut self, read: Read, mode: Mode, now: Time) -> Option<ResultRef> {
+        self.local.read_partial(&mut self.cx, read, mode, now)
+    }
+
+    /// Whether the front may take all of a user's flags from its rules. If not, it calls
+    /// [`Manager::read_all`] with the whole user.
+    #[inline]
+    pub fn read_all_partial(&mut self, mode: Mode, now: Time) -> bool {
+        self.local.read_all_partial(&mut self.cx, mode, now)
+    }
+
+    /// What the rules leave open of a user's flags.
     pub fn read_all(&mut self, user: &UserKey, now: Time) -> Answer<View> {
         let Self { cx, local, remote } = self;
-        local.read_all(cx, user, now).unwrap_or_else(|| remote.read_all(cx, local, user, now))
+        local.read_all(cx, user, now).unwrap_or_else(|| remote.read_all(cx, user, now))
     }
 
     pub fn handle_turn_end(&mut self, now: Time) {
@@ -145,10 +162,11 @@ impl Manager {
         self.cx.outbox.take_background()
     }
 
-    /// Whether a read has noticed something about its user, which the next report tells.
+    /// Whether the front should ask for a report now: a read has noticed something about its user,
+    /// or there are new rules.
     #[inline]
-    pub fn has_findings(&self) -> bool {
-        self.local.has_findings()
+    pub fn has_news(&self) -> bool {
+        self.local.has_findings() || self.cx.outbox.has_new_rules()
     }
 
     /// Reports a failure that leaves every flag as it is, and so is not the last error.

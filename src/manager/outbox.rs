@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::messages::{Action, ErrorNotice, NoticeKind, Report, ResultRef, Settlement};
-use crate::model::{Code, Failure, Key, Ticket};
+use super::messages::{Action, ErrorNotice, NewRules, NoticeKind, Report, Settlement};
+use crate::model::{Code, Failure, Ticket};
 use crate::rules::Problem;
 
 /// Each kind of work has a last error of its own. The first that has one gives the manager's.
@@ -55,9 +55,14 @@ impl Outbox {
         self.report.warnings.extend(warnings);
     }
 
-    /// See [`Report::objects`].
-    pub fn set_objects(&mut self, objects: Vec<(Key, ResultRef)>) {
-        self.report.objects = Some(objects);
+    pub fn set_rules(&mut self, rules: NewRules) {
+        self.report.rules = Some(rules);
+    }
+
+    /// Whether the front has yet to hear of the rules in force.
+    #[inline]
+    pub fn has_new_rules(&self) -> bool {
+        self.report.rules.is_some()
     }
 
     pub fn report_failure(&mut self, failure: Failure) {

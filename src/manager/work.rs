@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use crate::model::{Code, Failure, Millis, Ticket, Time, WorkId};
 
-/// Tickets wrap here, to stay small integers in V8 beside the four tag bits of a read's answer.
-const TICKET_LIMIT: Ticket = 1 << 27;
+/// Tickets wrap here, to stay small integers in V8 beside the five tag bits of a read's answer.
+const TICKET_LIMIT: Ticket = 1 << 26;
 
 /// The most users that may wait for the source at once.
 pub const MAX_WAITING_USERS: usize = 50_000;

@@ -53,6 +53,8 @@ pub struct User<'a> {
 }
 
 impl<'a> User<'a> {
+    pub const NOBODY: Self = Self { fields: [&[]; 5], properties: Entries(&[]) };
+
     #[inline]
     pub fn parse(mut bytes: &'a [u8]) -> Option<Self> {
         let mut fields = [&[][..]; 5];
@@ -148,7 +150,7 @@ impl UserKey {
     }
 
     pub fn user(&self) -> User<'_> {
-        User::parse(&self.0).unwrap_or(User { fields: [&[]; 5], properties: Entries(&[]) })
+        User::parse(&self.0).unwrap_or(User::NOBODY)
     }
 
     /// A user with nothing but an id.

@@ -1,12 +1,12 @@
-//! Everything but the read of one flag. These are rare or slow enough to cross as JSON.
+//! Everything but reads. These are rare or slow enough to cross as JSON.
 
 use napi::Result;
 use napi_derive::napi;
 use serde::Deserialize;
 
-use super::manager::{NativeManager, parse, with};
-use super::{from_json, misuse, to_json};
-use crate::manager::{Answer, Settings};
+use super::manager::{NativeManager, with};
+use super::{from_json, misuse, parse, to_json};
+use crate::manager::Settings;
 use crate::model::Key;
 
 /// Those that need a key or a user find them in the buffer.
@@ -18,7 +18,8 @@ enum Command {
     Configure(Settings),
     /// What a call of the `headers` function gave.
     Headers(u64, std::result::Result<Vec<(String, String)>, String>),
-    ReadAll,
+    /// Takes what the last read of all flags gave.
+    View,
     FetchAll,
     /// Whether to clear the cache first.
     Refresh(bool),
@@ -37,7 +38,7 @@ enum Command {
 /// Answers with a ticket, `null` for nothing to wait for, or the data asked for.
 #[napi(catch_unwind)]
 pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
-    with(handle, |NativeManager { driver, buffer, encoder, .. }| {
+    with(handle, |NativeManager { driver, buffer, encoder, view, .. }| {
         let read = parse(buffer, end)?;
         let user =
             driver.manager().user_key(read.user).ok_or_else(|| misuse("a malformed user"))?;
@@ -52,11 +53,7 @@ pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
                 driver.handle_headers(call, given);
                 to_json(&())
             }
-            Command::ReadAll => match driver.call(|m, now| m.read_all(&user, now)) {
-                Answer::Ready(view) => to_json(&encoder.view(view)),
-                Answer::Waiting(ticket) => to_json(&ticket),
-                Answer::Loading => to_json(&()),
-            },
+            Command::View => to_json(&view.take().as_ref().map(|view| encoder.view(view))),
             Command::FetchAll => to_json(&driver.call(|m, now| m.fetch_all(&user, now))),
             Command::Refresh(clear) => to_json(&driver.refresh(clear)),
             Command::Invalidate => {
@@ -64,7 +61,7 @@ pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
                 to_json(&driver.invalidate(key.as_ref(), (!read.user.is_empty()).then_some(&user)))
             }
             Command::Flush => to_json(&driver.call(|m, _| m.flush())),
-            Command::Memory => to_json(&encoder.view(driver.call(|m, now| m.memory(now)))),
+            Command::Memory => to_json(&driver.call(|m, now| m.memory(now))),
             Command::Explain => to_json(&driver.call(|m, now| m.explain(&key(), &user, now))),
             Command::LastError => to_json(&driver.manager().last_error()),
             Command::Stats => to_json(&driver.manager().stats()),

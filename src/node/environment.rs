@@ -11,8 +11,9 @@ use napi_derive::napi;
 
 use super::channel::Channel;
 use super::events::QUEUES;
-use super::manager::{MANAGERS, NATIVE_BYTES};
+use super::manager::MANAGERS;
 use super::port;
+use super::rules::RULES;
 
 /// `front` is the scratch `ArrayBuffer`, with a method `wake`. The port lasts as long as it does.
 #[napi(catch_unwind)]
@@ -51,18 +52,12 @@ fn channel(env: Env) -> Result<Arc<Channel>> {
 
 /// A front's own finalizers go with its realm, so what it left open is closed here.
 unsafe extern "C" fn collected(env: sys::napi_env, id: *mut c_void, _: *mut c_void) {
-    _ = catch_unwind(|| {
-        let env = Env::from_raw(env);
-        let managers = close(env, id.addr() as u32);
-        if managers > 0 {
-            _ = env.adjust_external_memory(-NATIVE_BYTES * managers as i64);
-        }
-    });
+    _ = catch_unwind(|| close(Env::from_raw(env), id.addr() as u32));
 }
 
-/// Gives the number of managers that were still open.
-fn close(env: Env, id: u32) -> usize {
+fn close(env: Env, id: u32) {
     port::close(env, id);
     QUEUES.with(|queues| queues.remove_all_of(id));
-    MANAGERS.with(|managers| managers.remove_all_of(id))
+    MANAGERS.with(|managers| managers.remove_all_of(id));
+    RULES.with(|rules| rules.remove_all_of(id));
 }

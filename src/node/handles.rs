@@ -35,12 +35,9 @@ impl<T> Handles<T> {
         self.0.borrow_mut().try_remove(handle as usize);
     }
 
-    /// Gives how many there were.
-    pub fn remove_all_of(&self, port: u32) -> usize {
+    pub fn remove_all_of(&self, port: u32) {
         let mut all = self.0.borrow_mut();
-        let before = all.len();
         all.retain(|_, (owner, _)| *owner != port);
         all.shrink_to_fit();
-        before - all.len()
     }
 }

@@ -4,23 +4,34 @@ use napi::{Env, Result};
 use napi_derive::napi;
 
 use super::handles::Handles;
+use super::memory::ExternalMemory;
 use super::port::{Buffer, Port};
 use super::report::Encoder;
-use super::{bad_option, from_json, misuse};
+use super::{bad_option, from_json, parse};
 use crate::driver::ManagerDriver;
-use crate::manager::Exposures;
-use crate::model::{Read, UserKey};
+use crate::manager::{Exposures, ResultRef, View};
+use crate::model::UserKey;
 use crate::native::Native;
 
-/// About what a manager that served one request holds. V8 is told, so that it collects dropped
-/// ones before they pile up.
-pub const NATIVE_BYTES: i64 = 8 << 10;
+/// About what a manager that served one request holds.
+const NATIVE_BYTES: usize = 8 << 10;
 
 pub struct NativeManager {
     pub driver: ManagerDriver<Native>,
     pub buffer: Buffer,
     pub encoder: Encoder,
-    exposures: Option<Box<Exposures>>,
+    pub exposures: Option<Box<Exposures>>,
+    /// What the last read of all flags gave, until the front fetches it.
+    pub view: Option<View>,
+    _memory: ExternalMemory,
+}
+
+impl NativeManager {
+    fn report(&mut self) -> Result<Option<String>> {
+        let news = self.driver.poll_report();
+        self.exposures.iter_mut().for_each(|seen| seen.forget_values(&news.report.released));
+        self.encoder.report(news)
+    }
 }
 
 thread_local! {
@@ -30,11 +41,6 @@ thread_local! {
 #[inline]
 pub fn with<T>(handle: u32, work: impl FnOnce(&mut NativeManager) -> Result<T>) -> Result<T> {
     MANAGERS.with(|managers| managers.with(handle, work))
-}
-
-#[inline]
-pub fn parse(buffer: &Buffer, end: u32) -> Result<Read<'_>> {
-    Read::parse(buffer.bytes(end)).ok_or_else(|| misuse("the buffer holds no read"))
 }
 
 /// The buffer holds the default user.
@@ -60,31 +66,31 @@ pub fn create(
     let manager = NativeManager {
         driver,
         buffer: opened.buffer,
-        encoder: Encoder::default(),
+        encoder: Encoder::new(port),
         exposures: None,
+        view: None,
+        _memory: ExternalMemory::new(env, NATIVE_BYTES)?,
     };
-    env.adjust_external_memory(NATIVE_BYTES)?;
     Ok(MANAGERS.with(|managers| managers.insert(port, manager)))
 }
 
 #[napi(catch_unwind)]
-pub fn close(env: Env, handle: u32) -> Result<()> {
+pub fn close(handle: u32) {
     MANAGERS.with(|managers| managers.remove(handle));
-    env.adjust_external_memory(-NATIVE_BYTES).map(drop)
 }
 
 /// Takes in the manager's inbox, and gives its report if it has one.
 #[napi(catch_unwind)]
 pub fn wake(handle: u32) -> Result<Option<String>> {
-    with(handle, |NativeManager { driver, encoder, .. }| {
-        driver.wake();
-        encoder.report(driver.poll_report())
+    with(handle, |manager| {
+        manager.driver.wake();
+        manager.report()
     })
 }
 
 #[napi(catch_unwind)]
 pub fn report(handle: u32) -> Result<Option<String>> {
-    with(handle, |NativeManager { driver, encoder, .. }| encoder.report(driver.poll_report()))
+    with(handle, NativeManager::report)
 }
 
 #[napi(catch_unwind)]
@@ -92,10 +98,15 @@ pub fn fingerprint(value: String) -> f64 {
     Exposures::fingerprint(&value) as f64
 }
 
-/// Whether the key and the user in the buffer have not been seen with this value.
+/// Whether the key and the user in the buffer have not been seen with this value. Later reads
+/// that give `result` need not ask.
 #[napi(catch_unwind)]
-pub fn is_new_exposure(handle: u32, end: u32, fingerprint: f64) -> Result<bool> {
+pub fn is_new_exposure(handle: u32, end: u32, value: f64, result: Option<u32>) -> Result<bool> {
     with(handle, |NativeManager { exposures, buffer, .. }| {
-        Ok(exposures.get_or_insert_default().is_new(parse(buffer, end)?, fingerprint as u64))
+        let (exposures, value) = (exposures.get_or_insert_default(), value as u64);
+        if let Some(result) = result {
+            exposures.learn_value(ResultRef(result), value);
+        }
+        Ok(exposures.is_new(parse(buffer, end)?, value))
     })
 }

@@ -10,13 +10,22 @@ mod environment;
 mod events;
 mod handles;
 mod manager;
+mod memory;
 mod port;
 mod read;
 mod report;
+mod rules;
 
 use napi::{Error, Result, Status};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+
+use crate::model::Read;
+
+#[inline]
+fn parse(buffer: &port::Buffer, end: u32) -> Result<Read<'_>> {
+    Read::parse(buffer.bytes(end)).ok_or_else(|| misuse("the buffer holds no read"))
+}
 
 fn misuse(what: &str) -> Error {
     Error::new(Status::GenericFailure, what)

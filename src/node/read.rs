@@ -1,44 +1,156 @@
-//! The read of one flag, bound by hand.
+//! Reads, bound by hand. `js/core/registers.ts` is the other side.
 //!
-//! Its operands and its answer pass through three shared integers. Taking two arguments and
+//! Their operands and their answers pass through shared numbers. Taking two arguments and
 //! returning a number through napi, with what `#[napi]` wraps around a call, would be a third of
 //! the native work.
 
-use std::panic::catch_unwind;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{null, null_mut};
 
 use napi::bindgen_prelude::Object;
 use napi::{Env, JsValue, Result, check_status, sys};
 use napi_derive::napi;
 
-use super::manager::{NativeManager, parse, with};
-use crate::manager::{Answer, Mode};
+use super::manager::{NativeManager, with};
+use super::rules::{NativeRules, RULES};
+use super::{misuse, parse};
+use crate::manager::{Answer, Mode, Occasion};
+use crate::model::{Read, User};
+use crate::rules::Verdict;
 
-/// The front sets these, and calls `read()`.
+/// The front sets the first three, and calls `read()`.
 #[repr(C)]
-#[derive(Clone, Copy)]
 struct Registers {
     handle: u32,
     /// Where the key and the user end in the port's buffer.
     end: u32,
-    /// Before the call, whether the caller can wait. After it, the answer: its low bit says that
-    /// background work began, and the second that there are findings; the next two are its kind
-    /// (0 a result, 1 a ticket, 2 still loading); the rest is the result's reference or the ticket.
+    /// Before the call, the bits from [`CAN_WAIT`] on. After it, the answer: see [`answer`].
     word: u32,
+    /// Whether a read that [`EXPOSES`] has been reported before.
+    is_repeat: u32,
+    /// On the wall clock: given by a read of [`ALL`], and taken by a read of [`RULES_ALONE`].
+    time: f64,
+    /// The id of the results that the front has for a read of [`ALL`].
+    list: f64,
 }
 
+const CAN_WAIT: u32 = 1;
+/// The user has only the attributes that the rules name.
+const PARTIAL: u32 = 2;
+const EXPOSES: u32 = 4;
+/// Every flag of the user.
+const ALL: u32 = 8;
+/// The handle is that of rules, and the result is a position among theirs.
+const RULES_ALONE: u32 = 16;
+
+enum Kind {
+    /// With the result.
+    Ready,
+    /// With the ticket.
+    Waiting,
+    Loading,
+    /// The rules cannot answer, or not from a part of the user.
+    Declined,
+    /// The rules say it all: any flag that they lack does not exist.
+    NoneBeyondRules,
+    KnownView,
+    /// The command `view` gives it.
+    NewView,
+}
+
+/// Its low bit says that background work began, and the second that a report is due. The next
+/// three are its kind, and the rest what goes with that.
 #[inline]
-fn read(Registers { handle, end, word }: Registers) -> Result<u32> {
-    with(handle, |NativeManager { driver, buffer, .. }| {
-        let mode = if word == 1 { Mode::Await } else { Mode::Now };
-        let (answer, background) = driver.read(parse(buffer, end)?, mode);
-        let answer = match answer {
-            Answer::Ready(result) => result.0 << 4,
-            Answer::Waiting(ticket) => ticket << 4 | 1 << 2,
-            Answer::Loading => 2 << 2,
+fn answer((kind, payload): (Kind, u32), has_news: bool, background: bool) -> u32 {
+    payload << 5 | (kind as u32) << 2 | u32::from(has_news) << 1 | u32::from(background)
+}
+
+impl Registers {
+    #[inline]
+    fn has(&self, bit: u32) -> bool {
+        self.word & bit != 0
+    }
+
+    #[inline]
+    fn mode(&self) -> Mode {
+        if self.has(CAN_WAIT) { Mode::Await } else { Mode::Now }
+    }
+
+    #[inline]
+    fn run(&mut self) -> Result<u32> {
+        match self.word & (ALL | RULES_ALONE) {
+            0 => with(self.handle, |manager| self.read_flag(manager)),
+            ALL => with(self.handle, |manager| self.read_all(manager)),
+            _ => RULES.with(|all| all.with(self.handle, |rules| self.read_rules(rules))),
+        }
+    }
+
+    #[inline]
+    fn read_flag(&mut self, manager: &mut NativeManager) -> Result<u32> {
+        let NativeManager { driver, buffer, exposures, .. } = manager;
+        let (read, mode) = (parse(buffer, self.end)?, self.mode());
+        let (outcome, background) = driver.read(|manager, now| match self.has(PARTIAL) {
+            true => manager.read_partial(read, mode, now).map(Answer::Ready),
+            false => Some(manager.read(read, mode, now)),
+        });
+        let outcome = match outcome {
+            Some(Answer::Ready(result)) => {
+                if self.has(EXPOSES) {
+                    let default_user = driver.manager().default_user().bytes();
+                    let user = if read.user.is_empty() { default_user } else { read.user };
+                    let read = Read { user, ..read };
+                    let seen = exposures.as_mut();
+                    self.is_repeat = seen.is_some_and(|seen| seen.is_repeat(read, result)).into();
+                }
+                (Kind::Ready, result.0)
+            }
+            Some(Answer::Waiting(ticket)) => (Kind::Waiting, ticket),
+            Some(Answer::Loading) => (Kind::Loading, 0),
+            None => (Kind::Declined, 0),
         };
-        Ok(answer | u32::from(driver.manager().has_findings()) << 1 | u32::from(background))
-    })
+        Ok(answer(outcome, driver.manager().has_news(), background))
+    }
+
+    #[inline(never)]
+    fn read_all(&mut self, manager: &mut NativeManager) -> Result<u32> {
+        let NativeManager { driver, buffer, view: unsent, .. } = manager;
+        let (outcome, background) = driver.read(|manager, now| {
+            self.time = now.wall as f64;
+            if self.has(PARTIAL) {
+                let is_settled = manager.read_all_partial(self.mode(), now);
+                return Ok((if is_settled { Kind::NoneBeyondRules } else { Kind::Declined }, 0));
+            }
+            let user = manager.user_key(parse(buffer, self.end)?.user);
+            Ok(match manager.read_all(&user.ok_or_else(|| misuse("a malformed user"))?, now) {
+                Answer::Ready(view) => match view.results.id().filter(|_| view.is_plain()) {
+                    Some(id) => {
+                        self.list = id as f64;
+                        (Kind::KnownView, 0)
+                    }
+                    None if view.is_plain() && view.keys.is_empty() => (Kind::NoneBeyondRules, 0),
+                    None => {
+                        *unsent = Some(view);
+                        (Kind::NewView, 0)
+                    }
+                },
+                Answer::Waiting(ticket) => (Kind::Waiting, ticket),
+                Answer::Loading => (Kind::Loading, 0),
+            })
+        });
+        outcome.map(|outcome| answer(outcome, driver.manager().has_news(), background))
+    }
+
+    #[inline(never)]
+    fn read_rules(&self, NativeRules { snapshot, buffer, .. }: &NativeRules) -> Result<u32> {
+        let Read { key, user } = parse(buffer, self.end)?;
+        let user = User::parse(user).ok_or_else(|| misuse("a malformed user"))?;
+        let outcome = match snapshot.settle(key, &user, Occasion::Read(self.time as u64), &mut ()) {
+            Verdict::Result(at) => (Kind::Ready, at),
+            Verdict::NotFound => (Kind::NoneBeyondRules, 0),
+            Verdict::Unlisted | Verdict::Remote => (Kind::Declined, 0),
+        };
+        Ok(answer(outcome, snapshot.has_findings(), false))
+    }
 }
 
 unsafe extern "C" fn callback(
@@ -50,10 +162,9 @@ unsafe extern "C" fn callback(
     // as long as the environment, and no JavaScript runs before this returns.
     unsafe {
         sys::napi_get_cb_info(env, info, null_mut(), null_mut(), null_mut(), &mut data);
-        let registers = data.cast::<Registers>();
-        let operands = *registers;
-        match catch_unwind(|| read(operands).ok()) {
-            Ok(Some(answer)) => (*registers).word = answer,
+        let registers = &mut *data.cast::<Registers>();
+        match catch_unwind(AssertUnwindSafe(|| registers.run().ok())) {
+            Ok(Some(answer)) => registers.word = answer,
             _ => _ = sys::napi_throw_error(env, null(), c"a read panicked".as_ptr()),
         }
     }
@@ -67,7 +178,7 @@ pub fn export_read(exports: Object, env: Env) -> Result<()> {
     let (mut data, mut registers, mut reference, mut function) =
         (null_mut(), null_mut(), null_mut(), null_mut());
     // SAFETY: `env` and `exports` belong to this call, and the names are static. The reference
-    // keeps the buffer, whose allocation is aligned for integers, until the environment ends.
+    // keeps the buffer, whose allocation is aligned for any number, until the environment ends.
     unsafe {
         check_status!(sys::napi_create_arraybuffer(
             env,

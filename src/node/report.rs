@@ -1,80 +1,125 @@
 //! Reports and views, in the JSON that `js/core/native.ts` describes.
 
-use std::sync::Arc;
-
 use napi::Result;
 use serde::Serialize;
 
-use super::to_json;
-use crate::driver::{DriverReport, FinishedRequest};
-use crate::manager::{ErrorNotice, ResultRef, Settlement, View};
-use crate::model::{FlagResult, Key, Ticket};
-use crate::rules::{Finding, Problem};
+use super::{rules, to_json};
+use crate::driver::{DriverReport, FinishedRequest, Host};
+use crate::manager::{ErrorNotice, NewRules, ResultRef, SentLists, Settlement, SharedList, View};
+use crate::model::{FlagResult, Key, Millis, Ticket};
+use crate::native::Native;
+use crate::rules::{Finding, Problem, ResultIndex};
 
 #[derive(Serialize)]
-pub struct ViewJson {
-    /// `None` repeats the last view's.
-    keys: Option<Arc<[Key]>>,
-    results: Vec<ResultRef>,
+struct ListJson<'a, T> {
+    /// `None` for a list that the front need not keep.
+    id: Option<u64>,
+    /// `None` for a list that it has.
+    items: Option<&'a [T]>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ViewJson<'a> {
+    keys: ListJson<'a, Key>,
+    results: ListJson<'a, ResultRef>,
+    is_stale: bool,
+    exceptions: &'a [(Key, ResultRef)],
     rest: ResultRef,
 }
 
 #[derive(Serialize)]
 #[serde(untagged)]
-enum SettlementJson {
+enum SettlementJson<'a> {
     Flag(ResultRef),
-    View(ViewJson),
+    View(ViewJson<'a>),
     Done,
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-struct ReportJson {
+struct RulesJson {
+    handle: u32,
+    is_complete: bool,
+    results: Vec<ResultRef>,
+    objects: Vec<(Key, ResultIndex)>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ReportJson<'a> {
     defined: Vec<(u32, FlagResult)>,
-    settled: Vec<(Ticket, SettlementJson)>,
+    rules: Option<RulesJson>,
+    settled: Vec<(Ticket, SettlementJson<'a>)>,
     released: Vec<u32>,
+    dropped_lists: Vec<u64>,
+    /// The wall clock, for views that have rules laid over them.
+    now: Millis,
     errors: Vec<ErrorNotice>,
     warnings: Vec<Problem>,
     findings: Vec<Finding>,
-    objects: Option<Vec<(Key, ResultRef)>>,
     requests: Vec<FinishedRequest>,
     headers_call: Option<u64>,
     changed: bool,
     background: bool,
 }
 
-#[derive(Default)]
 pub struct Encoder {
-    /// The keys of the last view that the front was given, which it still has.
-    view_keys: Option<Arc<[Key]>>,
+    port: u32,
+    lists: SentLists,
 }
 
 impl Encoder {
-    pub fn view(&mut self, View { keys, results, rest }: View) -> ViewJson {
-        let is_repeat = self.view_keys.replace(keys.clone()).is_some_and(|last| last == keys);
-        ViewJson { keys: (!is_repeat).then_some(keys), results, rest }
+    pub fn new(port: u32) -> Self {
+        Self { port, lists: SentLists::default() }
+    }
+
+    pub fn view<'a>(&mut self, view: &'a View) -> ViewJson<'a> {
+        ViewJson {
+            keys: self.list(&view.keys),
+            results: self.list(&view.results),
+            is_stale: view.is_stale,
+            exceptions: &view.exceptions,
+            rest: view.rest,
+        }
+    }
+
+    fn list<'a, T>(&mut self, list: &'a SharedList<T>) -> ListJson<'a, T> {
+        match list.id() {
+            Some(id) => ListJson { id: Some(id), items: None },
+            None => ListJson { id: self.lists.record(list), items: Some(list) },
+        }
+    }
+
+    fn rules(&self, NewRules { snapshot, results, objects }: NewRules) -> Result<RulesJson> {
+        let is_complete = snapshot.is_complete();
+        Ok(RulesJson { handle: rules::open(self.port, snapshot)?, is_complete, results, objects })
     }
 
     pub fn report(
         &mut self,
         DriverReport { report, requests, headers_call }: DriverReport,
     ) -> Result<Option<String>> {
-        if report.is_empty() && requests.is_empty() && headers_call.is_none() {
+        let dropped_lists = self.lists.take_dropped();
+        let is_empty = report.is_empty() && requests.is_empty() && dropped_lists.is_empty();
+        if is_empty && headers_call.is_none() {
             return Ok(None);
         }
-        let settle = |(ticket, settlement)| match settlement {
-            Settlement::Flag(result) => (ticket, SettlementJson::Flag(result)),
-            Settlement::View(view) => (ticket, SettlementJson::View(self.view(view))),
-            Settlement::Done => (ticket, SettlementJson::Done),
-        };
+        let settled = report.settled.iter().map(|(ticket, settlement)| match settlement {
+            Settlement::Flag(result) => (*ticket, SettlementJson::Flag(*result)),
+            Settlement::View(view) => (*ticket, SettlementJson::View(self.view(view))),
+            Settlement::Done => (*ticket, SettlementJson::Done),
+        });
         let json = ReportJson {
             defined: report.defined,
-            settled: report.settled.into_iter().map(settle).collect(),
+            settled: settled.collect(),
+            rules: report.rules.map(|rules| self.rules(rules)).transpose()?,
             released: report.released,
+            dropped_lists,
+            now: Native::now().wall,
             errors: report.errors,
             warnings: report.warnings,
             findings: report.findings,
-            objects: report.objects,
             requests,
             headers_call,
             changed: report.changed,

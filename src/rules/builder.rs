@@ -214,6 +214,8 @@ impl Builder {
 
         let is_sound = |key: &Key| matches!(self.flags[self.index[key]].body, Body::Rules(_));
         self.objects.retain(|(key, _)| is_sound(key));
+        let is_complete =
+            !self.truncated && !self.flags.iter().any(|flag| matches!(flag.body, Body::Remote));
         let existing = self.flags.iter().filter(|flag| !matches!(flag.body, Body::Absent));
         RuleSet {
             format,
@@ -231,7 +233,7 @@ impl Builder {
             moments,
             problems,
             warnings,
-            truncated: self.truncated,
+            is_complete,
         }
     }
 }

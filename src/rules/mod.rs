@@ -12,6 +12,7 @@ mod last_good;
 mod problem;
 mod revisions;
 mod trace;
+mod usage;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -24,6 +25,7 @@ pub use document::{Syntax, decode, fingerprint, is_document};
 pub use eval::{Observer, Verdict};
 pub use problem::{Problem, Warning};
 pub use trace::Trace;
+pub use usage::Usage;
 
 use crate::model::{FlagResult, Key, Millis};
 use bucket::Bucketing;
@@ -62,7 +64,7 @@ pub struct RuleSet {
     payloads: Vec<Arc<str>>,
     /// Documents that differ only in layout and order have the same one.
     fingerprint: u64,
-    keys: Arc<[Key]>,
+    keys: Vec<Key>,
     segments: Vec<Segment>,
     segments_text: SegmentsText,
     /// The constants whose value is an object.
@@ -73,8 +75,8 @@ pub struct RuleSet {
     moments: Vec<Millis>,
     problems: Vec<Problem>,
     warnings: Vec<Warning>,
-    /// The server may have flags that the document does not list.
-    truncated: bool,
+    /// The document lists every flag, and none needs the server.
+    is_complete: bool,
 }
 
 /// How the segments stand in the document, for putting back their last good versions.
@@ -133,6 +135,13 @@ struct Rule {
     serve: Serve,
 }
 
+impl Rule {
+    fn bucketings(&self) -> impl Iterator<Item = &Bucketing> {
+        let split = if let Serve::Split(split, _) = &self.serve { Some(split) } else { None };
+        self.gate.iter().map(|(gate, _)| gate).chain(split)
+    }
+}
+
 #[derive(Debug)]
 enum Serve {
     One(Served),
@@ -161,7 +170,7 @@ impl RuleSet {
     }
 
     /// The keys of the flags that exist, in document order.
-    pub fn keys(&self) -> &Arc<[Key]> {
+    pub fn keys(&self) -> &[Key] {
         &self.keys
     }
 
@@ -194,7 +203,7 @@ impl RuleSet {
 
     /// Whether these rules alone give every flag of every user.
     pub fn is_complete(&self) -> bool {
-        !self.truncated && !self.flags.iter().any(|flag| matches!(flag.body, Body::Remote))
+        self.is_complete
     }
 
     /// A flag's definition as it is written.

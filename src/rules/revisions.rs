@@ -4,7 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::condition::{Attribute, Condition, Place};
 use super::document::syntax;
-use super::{Body, RuleSet, Serve};
+use super::{Body, RuleSet};
 use crate::model::{Key, Millis};
 
 struct Revisions<'a> {
@@ -52,9 +52,7 @@ impl Revisions<'_> {
             }
             for rule in &definition.rules {
                 self.conditions(&rule.conditions, &mut hasher);
-                let split =
-                    if let Serve::Split(split, _) = &rule.serve { Some(split) } else { None };
-                let bucketings = rule.gate.iter().map(|(gate, _)| gate).chain(split);
+                let bucketings = rule.bucketings();
                 bucketings.filter_map(|b| b.by()).for_each(|by| self.attribute(by, &mut hasher));
             }
         }

@@ -19,8 +19,8 @@ use super::host::{FinishedRequest, Host};
 use super::inbox::Waker;
 use super::maybe_send::MaybeSend;
 use super::tasks::Tasks;
-use crate::manager::{Action, Answer, Capabilities, Manager, Mode, Polling, Report, ResultRef};
-use crate::model::{Read, Time, UserKey, WorkId};
+use crate::manager::{Action, Capabilities, Manager, Polling, Report};
+use crate::model::{Time, UserKey, WorkId};
 use crate::rules::Options;
 use crate::source::Evaluator;
 use backup::Backup;
@@ -106,11 +106,12 @@ impl<H: Host> ManagerDriver<H> {
         Ok(driver)
     }
 
-    /// The answer, and whether work that nobody awaits has begun.
+    /// [`Self::call`] for reads, which seldom leave anything to do. Gives the answer, and whether
+    /// work that nobody awaits has begun.
     #[inline]
-    pub fn read(&mut self, read: Read, mode: Mode) -> (Answer<ResultRef>, bool) {
+    pub fn read<T>(&mut self, read: impl FnOnce(&mut Manager, Time) -> T) -> (T, bool) {
         let now = H::now();
-        let answer = self.manager.read(read, mode, now);
+        let answer = read(&mut self.manager, now);
         if self.manager.has_actions() {
             self.run(now);
         }

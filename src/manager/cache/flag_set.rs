@@ -2,31 +2,33 @@
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use std::sync::Arc;
 
 use ahash::HashMap;
 use fnv::FnvHashSet;
 
 use super::entry::{Cached, Stamp};
 use crate::manager::memory::{Charge, Meter};
-use crate::manager::messages::{ResultRef, View};
+use crate::manager::messages::ResultRef;
 use crate::manager::results::Interned;
 use crate::manager::settings::Settings;
+use crate::manager::view::{SharedList, View};
 use crate::model::{Key, Time};
 
 /// The keys of a set. Most users have the same ones, and share one table.
 pub(super) struct KeyTable {
-    list: Arc<[Key]>,
+    list: SharedList<Key>,
     index: HashMap<Key, usize>,
     charge: Charge,
 }
 
-/// About what a key takes in a table, beside its text.
-const KEY_BYTES: usize = 80;
+/// About what a key takes in a table, here and in the front, beside its text.
+const KEY_BYTES: usize = 140;
+/// What a flag takes in a set: its result, its reference, and a place in the front.
+const FLAG_BYTES: usize = 20;
 
 impl KeyTable {
     fn new(keys: Vec<Key>, meter: &Meter) -> Self {
-        let charge = meter.charge(keys.iter().map(|key| KEY_BYTES + key.len()).sum());
+        let charge = meter.charge(keys.iter().map(|key| KEY_BYTES + 2 * key.len()).sum());
         Self { index: keys.iter().cloned().zip(0..).collect(), list: keys.into(), charge }
     }
 
@@ -87,8 +89,10 @@ impl FlagSetBuilder {
             ),
         };
         *last_keys = Some(keys.clone());
-        let charge = meter.charge(size_of_val(&*results) + missing_flags.len() * KEY_BYTES).into();
-        FlagSet { keys, results: results.into(), stamp, missing_flags, etag, charge }
+        let charge =
+            meter.charge(results.len() * FLAG_BYTES + missing_flags.len() * KEY_BYTES).into();
+        let references = results.iter().map(Interned::reference).collect::<Vec<_>>().into();
+        FlagSet { keys, results: results.into(), references, stamp, missing_flags, etag, charge }
     }
 }
 
@@ -96,6 +100,7 @@ impl FlagSetBuilder {
 pub struct FlagSet {
     keys: Rc<KeyTable>,
     results: Box<[Interned]>,
+    references: SharedList<ResultRef>,
     stamp: Stamp,
     missing_flags: BTreeMap<Key, MissingFlag>,
     etag: Option<String>,
@@ -191,12 +196,13 @@ impl FlagSet {
     }
 
     pub fn view(&self, stale: bool, unknown: ResultRef, settings: &Settings, now: Time) -> View {
-        let keys = self.keys.list.clone();
-        let results = if self.missing_flags.is_empty() {
-            self.results.iter().map(|result| result.reference().stale_if(stale)).collect()
-        } else {
-            keys.iter().map(|key| self.serve(key, stale, unknown, settings, now)).collect()
-        };
-        View { keys, results, rest: ResultRef::NOT_FOUND }
+        let serve = |key: &Key| (key.clone(), self.serve(key, stale, unknown, settings, now));
+        View {
+            keys: self.keys.list.clone(),
+            results: self.references.clone(),
+            is_stale: stale,
+            exceptions: self.missing_flags.keys().map(serve).collect(),
+            rest: ResultRef::NOT_FOUND,
+        }
     }
 }

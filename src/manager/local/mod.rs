@@ -5,6 +5,7 @@ mod loaded_rules;
 mod polling;
 mod reads;
 mod self_check;
+mod snapshot;
 
 use std::sync::Arc;
 
@@ -15,8 +16,8 @@ use crate::pacing::Backoff;
 use crate::rules::{Finding, Problem, RuleSet};
 use load::Load;
 use loaded_rules::LoadedRules;
-pub use loaded_rules::Occasion;
 use self_check::SelfCheck;
+pub use snapshot::{Occasion, Snapshot};
 
 #[derive(Default)]
 pub struct Local {
@@ -44,7 +45,7 @@ impl Local {
 
     #[inline]
     pub fn has_findings(&self) -> bool {
-        self.rules.as_ref().is_some_and(LoadedRules::has_findings)
+        self.rules.as_ref().is_some_and(|rules| rules.snapshot().has_findings())
     }
 
     pub fn take_findings(&self) -> Vec<Finding> {
@@ -84,8 +85,9 @@ impl Local {
         flags: &ReplyFlags,
         now: Time,
     ) {
-        if let Some(rules) = &self.rules {
+        if let Some(rules) = &mut self.rules {
             self.self_check.compare(cx, rules, user, flags, now);
+            rules.exclude(cx, self.self_check.failed());
         }
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Local;
 use super::load::Load;
 use super::loaded_rules::LoadedRules;
+use super::snapshot::Snapshot;
 use crate::manager::context::Context;
 use crate::manager::messages::{Action, Loaded};
 use crate::manager::outbox::ErrorOf;
@@ -216,8 +217,8 @@ impl Local {
 
     fn install(&mut self, cx: &mut Context, set: Arc<RuleSet>, at: Time, now: Time) {
         cx.outbox.changed_if(self.rules.as_ref().is_none_or(|old| old.differs_from(&set)));
-        let rules = self.rules.insert(LoadedRules::new(cx, set, at, now));
-        cx.outbox.set_objects(rules.objects());
+        let snapshot = Snapshot::new(cx, set, self.self_check.failed());
+        self.rules = Some(LoadedRules::new(cx, snapshot, at, now));
     }
 
     fn schedule_poll(&mut self, cx: &mut Context, from: Time) {

@@ -1,14 +1,13 @@
 //! Reads that rules in the process answer.
 
-use indexmap::IndexMap;
-
 use super::Local;
 use super::load::Load;
-use super::loaded_rules::{LoadedRules, Occasion};
+use super::snapshot::Occasion;
 use crate::manager::context::Context;
 use crate::manager::known::KnownFlags;
-use crate::manager::messages::{Answer, Mode, ResultRef, Settlement, View};
+use crate::manager::messages::{Answer, Mode, ResultRef, Settlement};
 use crate::manager::outbox::ErrorOf;
+use crate::manager::view::View;
 use crate::model::{Code, Failure, Key, Read, Time, User, UserKey};
 use crate::rules::{Observer, Trace, Verdict};
 
@@ -31,12 +30,46 @@ impl Local {
         let Some(user) = User::parse(bytes) else {
             return Some(Answer::Ready(cx.results.invalid_user()));
         };
-        let result = self.result(cx, read.key, &user, Occasion::Read(now), &mut ())?;
+        let result = self.result(read.key, &user, Occasion::Read(now.wall), &mut ())?;
         if cx.capabilities.service.is_some() {
             self.self_check.saw(bytes);
         }
         cx.stats.hits += 1;
         Some(Answer::Ready(result))
+    }
+
+    /// A read whose user has only what its flag names. `None` asks for the whole user.
+    #[inline]
+    pub fn read_partial(
+        &mut self,
+        cx: &mut Context,
+        read: Read,
+        mode: Mode,
+        now: Time,
+    ) -> Option<ResultRef> {
+        self.takes_partial_user(cx, mode, now).then_some(())?;
+        let user = User::parse(read.user)?;
+        let result = self.result(read.key, &user, Occasion::Read(now.wall), &mut ())?;
+        cx.stats.hits += 1;
+        Some(result)
+    }
+
+    /// Whether the rules that the front has are all that it needs for a user's flags.
+    #[inline]
+    pub fn read_all_partial(&mut self, cx: &mut Context, mode: Mode, now: Time) -> bool {
+        let is_settled = self.is_complete() && self.takes_partial_user(cx, mode, now);
+        cx.stats.hits += u64::from(is_settled);
+        is_settled
+    }
+
+    /// Rules that the front has not seen, or that a read waits for, may name other attributes.
+    #[inline]
+    fn takes_partial_user(&mut self, cx: &mut Context, mode: Mode, now: Time) -> bool {
+        self.poll_if_due(cx, now);
+        let needs_whole = cx.outbox.has_new_rules()
+            || (mode == Mode::Await && self.is_catching_up())
+            || (cx.capabilities.service.is_some() && self.self_check.wants_user());
+        !needs_whole
     }
 
     #[cold]
@@ -64,7 +97,7 @@ impl Local {
         Some(waiting.unwrap_or_else(|error| Answer::Ready(cx.results.failed(&error).reference())))
     }
 
-    /// `None` leaves the read to the service.
+    /// `None` leaves the read to the service. The front lays the rules over any view.
     pub fn read_all(
         &mut self,
         cx: &mut Context,
@@ -78,7 +111,7 @@ impl Local {
             if cx.capabilities.service.is_some() {
                 self.self_check.saw(user.bytes());
             }
-            return self.view(cx, user, Occasion::Read(now)).map(Answer::Ready);
+            return Some(Answer::Ready(View::empty(ResultRef::NOT_FOUND)));
         }
         if cx.capabilities.service.is_some() {
             return None;
@@ -86,30 +119,20 @@ impl Local {
         cx.stats.misses += 1;
         Some(match self.await_load(cx, user.clone(), None, now) {
             Ok(ticket) => Answer::Waiting(ticket),
-            Err(failure) => {
-                Answer::Ready(View::of(Vec::new(), cx.results.failed(&failure).reference()))
-            }
+            Err(failure) => Answer::Ready(View::empty(cx.results.failed(&failure).reference())),
         })
-    }
-
-    pub fn view(&self, cx: &Context, user: &UserKey, occasion: Occasion) -> Option<View> {
-        let (keys, user) = (self.rules.as_ref()?.keys().clone(), user.user());
-        let result = |key: &Key| self.result(cx, key.as_bytes(), &user, occasion, &mut ());
-        let results = keys.iter().map(|key| result(key).unwrap_or(ResultRef::NOT_FOUND)).collect();
-        Some(View { keys, results, rest: ResultRef::NOT_FOUND })
     }
 
     /// The result, and when its rules were last confirmed.
     pub fn explain(
         &self,
-        cx: &Context,
         key: &Key,
         user: &UserKey,
         trace: &mut Trace,
         now: Time,
     ) -> Option<(ResultRef, Time)> {
         let result =
-            self.result(cx, key.as_bytes(), &user.user(), Occasion::Inspection(now), trace)?;
+            self.result(key.as_bytes(), &user.user(), Occasion::Inspection(now.wall), trace)?;
         Some((result, self.rules.as_ref()?.confirmed_at()))
     }
 
@@ -123,9 +146,9 @@ impl Local {
     ) -> Settlement {
         let settled = match &key {
             Some(key) => self
-                .result(cx, key.as_bytes(), &user.user(), Occasion::Read(now), &mut ())
+                .result(key.as_bytes(), &user.user(), Occasion::Read(now.wall), &mut ())
                 .map(Settlement::Flag),
-            None => self.view(cx, user, Occasion::Read(now)).map(Settlement::View),
+            None => self.rules().map(|_| Settlement::View(View::empty(ResultRef::NOT_FOUND))),
         };
         settled.unwrap_or_else(|| {
             let missing = || Failure::new(Code::InvalidRules, "no rules have been loaded");
@@ -133,7 +156,7 @@ impl Local {
             let error = cx.results.failed(&failure).reference();
             match key {
                 Some(_) => Settlement::Flag(error),
-                None => Settlement::View(View::of(Vec::new(), error)),
+                None => Settlement::View(View::empty(error)),
             }
         })
     }
@@ -142,17 +165,15 @@ impl Local {
     #[inline]
     fn result(
         &self,
-        cx: &Context,
         key: &[u8],
         user: &User,
         occasion: Occasion,
         observer: &mut impl Observer,
     ) -> Option<ResultRef> {
-        let rules = self.rules.as_ref().filter(|_| !self.self_check.has_failed(key))?;
-        match rules.evaluate(cx, key, user, occasion, observer) {
+        let rules = self.rules.as_ref()?;
+        match rules.snapshot().settle(key, user, occasion, observer) {
             Verdict::Result(at) => rules.reference(at),
             Verdict::NotFound => Some(ResultRef::NOT_FOUND),
-            Verdict::Unlisted if cx.capabilities.service.is_none() => Some(ResultRef::NOT_FOUND),
             Verdict::Unlisted | Verdict::Remote => None,
         }
     }
@@ -164,21 +185,12 @@ impl Local {
 }
 
 impl KnownFlags for Local {
-    fn get(&self, cx: &Context, key: &Key, user: &UserKey, now: Time) -> Option<ResultRef> {
-        self.result(cx, key.as_bytes(), &user.user(), Occasion::Inspection(now), &mut ())
+    fn get(&self, key: &Key, user: &UserKey, now: Time) -> Option<ResultRef> {
+        self.result(key.as_bytes(), &user.user(), Occasion::Inspection(now.wall), &mut ())
     }
 
-    fn overlay(&self, cx: &Context, view: View, user: &UserKey, now: Time) -> View {
-        let Some(rules) = &self.rules else { return view };
-        let mut flags: IndexMap<_, _> = view.keys.iter().cloned().zip(view.results).collect();
-        for key in rules.keys().iter() {
-            flags.extend(self.get(cx, key, user, now).map(|result| (key.clone(), result)));
-        }
-        View::of(flags.into_iter().collect(), view.rest)
-    }
-
+    #[inline]
     fn is_complete(&self) -> bool {
-        self.rules.as_ref().is_some_and(LoadedRules::is_complete)
-            && !self.self_check.has_any_failed()
+        self.rules.as_ref().is_some_and(|rules| rules.snapshot().is_complete())
     }
 }

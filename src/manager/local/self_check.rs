@@ -1,10 +1,11 @@
 //! Checking local evaluation against the server, whose logic may change under us.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ahash::HashMap;
 
-use super::loaded_rules::{LoadedRules, Occasion};
+use super::loaded_rules::LoadedRules;
+use super::snapshot::Occasion;
 use crate::manager::context::Context;
 use crate::manager::messages::ReplyFlags;
 use crate::manager::outbox::{ErrorOf, Outbox};
@@ -23,6 +24,8 @@ struct Mismatch {
 #[derive(Default)]
 pub struct SelfCheck {
     recent_user: Option<UserKey>,
+    /// A read has been asked for its whole user in this round.
+    has_asked: bool,
     mismatches: BTreeMap<Key, Mismatch>,
     rounds: usize,
 }
@@ -35,19 +38,22 @@ impl SelfCheck {
         }
     }
 
-    /// Whether the server must evaluate this flag.
+    /// Whether a read that has only a part of its user should bring the whole one. It says so once
+    /// in a round, so that a user who cannot be copied whole is still answered.
     #[inline]
-    pub fn has_failed(&self, key: &[u8]) -> bool {
-        self.mismatches.get(key).is_some_and(|mismatch| mismatch.confirmed)
+    pub fn wants_user(&mut self) -> bool {
+        self.recent_user.is_none() && !std::mem::replace(&mut self.has_asked, true)
     }
 
-    pub fn has_any_failed(&self) -> bool {
-        self.mismatches.values().any(|mismatch| mismatch.confirmed)
+    /// The flags that the server must evaluate.
+    pub fn failed(&self) -> BTreeSet<Key> {
+        let confirmed = self.mismatches.iter().filter(|(_, mismatch)| mismatch.confirmed);
+        confirmed.map(|(key, _)| key.clone()).collect()
     }
 
     /// Settles a first disagreement first; else takes turns between old ones and a new user.
     pub fn next_user(&mut self) -> Option<UserKey> {
-        self.rounds += 1;
+        (self.rounds, self.has_asked) = (self.rounds + 1, false);
         let recent = self.recent_user.take();
         if let Some(unconfirmed) = self.mismatches.values().find(|mismatch| !mismatch.confirmed) {
             return Some(unconfirmed.user.clone());
@@ -73,11 +79,10 @@ impl SelfCheck {
         keys.dedup();
 
         for key in keys {
-            let ours = match rules.evaluate(
-                cx,
+            let ours = match rules.snapshot().evaluate(
                 key.as_bytes(),
                 &user.user(),
-                Occasion::Inspection(now),
+                Occasion::Inspection(now.wall),
                 &mut (),
             ) {
                 Verdict::Result(at) => rules.result(at),
@@ -96,7 +101,7 @@ impl SelfCheck {
             let definition = rules.definition(&key).unwrap_or_default();
             self.record(&mut cx.outbox, &key, user, definition, agrees);
         }
-        if !self.has_any_failed() {
+        if self.failed().is_empty() {
             cx.outbox.set_error(ErrorOf::SelfCheck, None);
         }
     }

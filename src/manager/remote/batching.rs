@@ -128,7 +128,7 @@ impl Remote {
             let cached = self.cache.peek(user.bytes(), key.as_bytes());
             cached.is_none_or(|c| c.stamp.freshness(&cx.settings, now) != Freshness::Fresh)
                 && !self.requests.will_bring(user, Some(key))
-                && known.get(cx, key, user, now).is_none()
+                && known.get(key, user, now).is_none()
         };
         let keys: Vec<_> = cx.settings.prefetch.iter().filter(needed).cloned().collect();
         let Some(request) = self.requests.get_mut(id).filter(|_| !keys.is_empty()) else { return };

@@ -5,8 +5,9 @@ use super::pending::Purpose;
 use crate::manager::cache::FlagSet;
 use crate::manager::context::Context;
 use crate::manager::known::KnownFlags;
-use crate::manager::messages::{Answer, Mode, ResultRef, View};
+use crate::manager::messages::{Answer, Mode, ResultRef};
 use crate::manager::settings::Freshness;
+use crate::manager::view::View;
 use crate::manager::work::overloaded;
 use crate::model::{Failure, Key, Read, Ticket, Time, User, UserKey};
 
@@ -84,13 +85,7 @@ impl Remote {
         }
     }
 
-    pub fn read_all(
-        &mut self,
-        cx: &mut Context,
-        known: &impl KnownFlags,
-        user: &UserKey,
-        now: Time,
-    ) -> Answer<View> {
+    pub fn read_all(&mut self, cx: &mut Context, user: &UserKey, now: Time) -> Answer<View> {
         if let Some(set) = self.cache.get_set(user.bytes()).filter(|s| !s.has_invalidated_flag())
             && let freshness @ (Freshness::Fresh | Freshness::Stale) =
                 set.stamp().freshness(&cx.settings, now)
@@ -105,14 +100,14 @@ impl Remote {
             } else {
                 cx.stats.hits += 1;
             }
-            return Answer::Ready(known.overlay(cx, view, user, now));
+            return Answer::Ready(view);
         }
         cx.stats.misses += 1;
         match self.fetch_awaited(cx, user, None, Purpose::Read, now) {
             Ok(ticket) => Answer::Waiting(ticket),
             Err(failure) => {
                 let error = cx.results.failed(&failure).reference();
-                Answer::Ready(self.last_good_view(cx, known, user, None, error, now))
+                Answer::Ready(self.last_good_view(cx, user, None, error, now))
             }
         }
     }
@@ -123,8 +118,8 @@ impl Remote {
     }
 
     /// The default user's flags, without a request.
-    pub fn memory(&self, cx: &Context, known: &impl KnownFlags, now: Time) -> View {
-        self.last_good_view(cx, known, self.default_user(), None, ResultRef::UNKNOWN, now)
+    pub fn memory(&self, cx: &Context, now: Time) -> View {
+        self.last_good_view(cx, self.default_user(), None, ResultRef::UNKNOWN, now)
     }
 
     /// Fetches a flag, or the whole set, for nobody who waits. Gives the error if it is failing.
@@ -169,14 +164,13 @@ impl Remote {
     ) -> Option<ResultRef> {
         let cached = self.cache.peek(user.bytes(), key.as_bytes());
         let cached = cached.and_then(|cached| cached.serve(&cx.settings, now));
-        cached.or(carried).or_else(|| known.get(cx, key, user, now))
+        cached.or(carried).or_else(|| known.get(key, user, now))
     }
 
     /// The same for all of a user's flags, with `unknown` for every other.
     pub(super) fn last_good_view(
         &self,
         cx: &Context,
-        known: &impl KnownFlags,
         user: &UserKey,
         carried: Option<&FlagSet>,
         unknown: ResultRef,
@@ -187,12 +181,11 @@ impl Remote {
             Freshness::Useless => None,
             age => Some(set.view(age == Freshness::Expired, unknown, &cx.settings, now)),
         });
-        let view = from_set.unwrap_or_else(|| {
+        from_set.unwrap_or_else(|| {
             let singles = self.cache.singles(user.bytes()).into_iter();
             let served = singles
                 .filter_map(|(key, cached)| Some((key.clone(), cached.serve(&cx.settings, now)?)));
             View::of(served.collect(), unknown)
-        });
-        known.overlay(cx, view, user, now)
+        })
     }
 }

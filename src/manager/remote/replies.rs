@@ -93,7 +93,7 @@ impl Remote {
             }
             Reply::NotModified => request.replace_previous_set(None)?.confirmed(stamp),
         };
-        answer_from_set(cx, known, &mut request, &set, now);
+        answer_from_set(cx, &mut request, &set, now);
         self.store_set(request.user(), request.is_current().then_some(set));
         None
     }
@@ -215,7 +215,7 @@ impl Remote {
         }
         if let Some(ticket) = request.take_ticket(None) {
             let (user, carried) = (request.user(), request.previous_set());
-            let view = self.last_good_view(cx, known, user, carried, error.reference(), now);
+            let view = self.last_good_view(cx, user, carried, error.reference(), now);
             cx.outbox.settle(ticket, Settlement::View(view));
         }
     }
@@ -236,7 +236,6 @@ impl Remote {
 /// Answers every waiter of `request`.
 pub(super) fn answer_from_set(
     cx: &mut Context,
-    known: &impl KnownFlags,
     request: &mut PendingRequest,
     set: &FlagSet,
     now: Time,
@@ -247,7 +246,6 @@ pub(super) fn answer_from_set(
     }
     if let Some(ticket) = request.take_ticket(None) {
         let view = set.view(false, ResultRef::NOT_FOUND, &cx.settings, now);
-        let view = known.overlay(cx, view, request.user(), now);
         cx.outbox.settle(ticket, Settlement::View(view));
     }
 }

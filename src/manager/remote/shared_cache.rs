@@ -32,7 +32,7 @@ impl Remote {
                 let mut set = FlagSetBuilder::default();
                 flags.into_iter().for_each(|(key, result)| set.add(key, cx.results.intern(result)));
                 let set = self.cache.build_set(set, None, Stamp::new(now.minus(age)));
-                self.take_shared_set(cx, known, id, set, age, now)
+                self.take_shared_set(cx, id, set, age, now)
             }
             None => {
                 shared.flags.into_iter().for_each(|flag| self.take_shared_flag(cx, id, flag, now));
@@ -84,7 +84,6 @@ impl Remote {
     fn take_shared_set(
         &mut self,
         cx: &mut Context,
-        known: &impl KnownFlags,
         id: WorkId,
         set: FlagSet,
         age: Millis,
@@ -109,7 +108,7 @@ impl Remote {
         let freshness = set.stamp().freshness(&cx.settings, now);
         if freshness <= Freshness::Stale {
             cx.outbox.background_if(freshness == Freshness::Stale);
-            answer_from_set(cx, known, request, &set, now);
+            answer_from_set(cx, request, &set, now);
             self.store_set(&user, is_current.then_some(set));
         } else if is_current && self.cache.singles(user.bytes()).is_empty() {
             self.cache.put_set(&user, set);

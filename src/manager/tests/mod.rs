@@ -85,7 +85,7 @@ impl World {
     }
 
     fn view(&self, view: &View) -> Json {
-        let flags = view.keys.iter().map(|key| &**key).zip(view.results.iter().copied());
+        let flags = view.flags().map(|(key, result)| (&**key, result));
         flags.chain([("*", view.rest)]).map(|(key, result)| (key, self.result(result))).collect()
     }
 

@@ -28,12 +28,17 @@ pub enum Finding {
         flag: Key,
         property: Box<str>,
     },
+    /// It may stand in `properties`, where no rule names it.
+    AbsentField {
+        flag: Key,
+        field: Box<str>,
+    },
 }
 
 #[derive(Clone, Copy, Default)]
 struct Absences {
     count: u32,
-    /// The last batch of findings for which it was counted, so that one `forUser` counts once.
+    /// The last batch of findings for which it was counted, so that one read counts once.
     batch: u32,
 }
 
@@ -82,29 +87,20 @@ impl Monitor {
     /// Says whether the front is asked to look too.
     #[cold]
     fn look_for(&self, flag: &Key, attribute: &Attribute, user: &User) -> bool {
-        let name = attribute.name();
-        let is_a_property = user.property(name.as_bytes()).is_some_and(|v| v != Value::Null);
-        let cause = match attribute.place() {
-            Place::Field(_) if is_a_property => format!(
-                "a rule names the user's field {name:?}, and the user has it in \"properties\"; \
-                 give it beside them, as in {{ {name}, properties }}"
-            ),
-            Place::Environment if is_a_property => format!(
-                "{name:?} in a rule is the manager's option, and the user has it in \
-                 \"properties\"; give it to the manager"
-            ),
-            Place::Field(_) => return false,
-            Place::Path if meets_list(user, name) => format!(
-                "the path {name:?} meets a list in the user, so it finds nothing; give those \
-                 values as a list of their own, and name that"
-            ),
-            _ => {
-                return self
-                    .push(Finding::AbsentProperty { flag: flag.clone(), property: name.into() });
+        let (flag, name) = (flag.clone(), attribute.name());
+        match attribute.place() {
+            Place::Field(_) => self.push(Finding::AbsentField { flag, field: name.into() }),
+            Place::Path if meets_list(user, name) => {
+                self.warn(&flag, attribute, || {
+                    format!(
+                        "the path {name:?} meets a list in the user, so it finds nothing; give \
+                         those values as a list of their own, and name that"
+                    )
+                });
+                false
             }
-        };
-        self.warn(flag, attribute, || cause);
-        false
+            _ => self.push(Finding::AbsentProperty { flag, property: name.into() }),
+        }
     }
 
     /// `is_read` says that the value was used all the same.
