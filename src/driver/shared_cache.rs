@@ -46,6 +46,12 @@ pub trait SharedCache: MaybeSend + MaybeSync + 'static {
 
     fn user_digest(&self, user: &UserKey) -> String;
 
+    /// While it is connecting, the wait for that: a part of `timeout` at most.
+    fn connecting(
+        &self,
+        timeout: Millis,
+    ) -> Option<impl Future<Output = ()> + MaybeSend + use<Self>>;
+
     /// `meanwhile` gets what is there while another process fetches something newer.
     fn find_flags(
         &self,

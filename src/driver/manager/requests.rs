@@ -9,6 +9,14 @@ use crate::manager::{Query, Reply, SharedFlags};
 use crate::model::{Failure, Key, Millis, Ticket, Time, UserKey, WorkId};
 
 impl<H: Host> ManagerDriver<H> {
+    /// Makes the connection to the shared cache a part of init.
+    pub(super) fn await_shared_cache(&mut self) {
+        let timeout = self.manager.settings().timeout;
+        if let Some(connected) = self.shared_cache.as_ref().and_then(|c| c.connecting(timeout)) {
+            self.background_task(None, connected, H::now());
+        }
+    }
+
     pub(super) fn send(&mut self, id: WorkId, query: Query, retry: bool) {
         let Some(evaluator) = self.evaluator.clone() else { return };
         if let Some(permit) = self.permits.get_mut(&id) {

@@ -1,48 +1,35 @@
-//! The connection to one Redis, which all managers of a process share.
+//! The connection to Redis that all managers of a process share, through outages and failovers.
 //!
-//! One RESP3 connection carries the commands and the subscription, so that while commands work no
-//! invalidation is being missed.
+//! One link carries the commands and the subscription, so that while it lasts no invalidation is
+//! being missed.
 
-use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use futures_util::FutureExt;
-use redis::aio::MultiplexedConnection;
-use redis::{AsyncConnectionConfig, Cmd, FromRedisValue, IntoConnectionInfo, PushInfo, PushKind};
-use serde::Deserialize;
-use tokio::io::{AsyncRead, AsyncWrite};
+use futures_util::future::join;
 use tokio::sync::{broadcast, watch};
-use tokio::time::{Instant, sleep, timeout, timeout_at};
-use url::Url;
+use tokio::task::unconstrained;
+use tokio::time::{Instant, sleep, timeout_at};
 
-use super::scripts::{Lua, SOURCES};
+use super::Fault;
+use super::backlog::Backlog;
+use super::discovery::{Discovery, Primary, RedisOptions};
+use super::link::Loss;
+use super::scripts::Invalidate;
 use crate::driver::lock;
 use crate::model::{Code, Failure};
 use crate::native::http::Trust;
 use crate::native::runtime;
 
-/// What one command may add to a miss. With the timer's slack it stays under 50 ms.
-const COMMAND_TIMEOUT: Duration = Duration::from_millis(40);
-/// For what no read waits for.
-pub const BACKGROUND_TIMEOUT: Duration = Duration::from_secs(2);
 const HEARTBEAT: Duration = Duration::from_secs(1);
-const TOO_SLOW: &str = "it did not answer in time";
-const MAX_UNDELIVERED: usize = 1000;
-
-type Fault = Box<dyn std::error::Error + Send + Sync>;
-
-#[derive(Clone, PartialEq, Eq, Deserialize)]
-pub struct RedisOptions {
-    url: Url,
-    prefix: String,
-}
 
 #[derive(Clone)]
 enum State {
-    Connecting,
-    Up(MultiplexedConnection),
-    Down(Arc<str>),
+    /// For the first time or after a move, since then. Attempts during an outage are `Down`.
+    Connecting(Instant),
+    Up(Arc<Primary>),
+    Down,
 }
 
 #[derive(Clone)]
@@ -50,6 +37,7 @@ pub enum Event {
     Message(Arc<[u8]>),
     /// Sent once for each outage.
     Down(Failure),
+    /// Messages are heard again, after a time in which some may have been missed.
     Back,
 }
 
@@ -58,9 +46,9 @@ pub struct Connection {
     trust: Arc<Trust>,
     state: watch::Sender<State>,
     events: broadcast::Sender<Event>,
-    /// Invalidations that did not get through. They go first when Redis is back.
-    undelivered: Mutex<Vec<Cmd>>,
-    answered: Mutex<Instant>,
+    backlog: Mutex<Backlog<Invalidate>>,
+    /// Memory may hold results whose invalidation nobody was listening for.
+    has_gap: AtomicBool,
 }
 
 static CONNECTIONS: Mutex<Vec<Arc<Connection>>> = Mutex::new(Vec::new());
@@ -78,115 +66,98 @@ impl Connection {
         let connection = Arc::new(Self {
             options: options.clone(),
             trust: trust.clone(),
-            state: watch::Sender::new(State::Connecting),
+            state: watch::Sender::new(State::Connecting(Instant::now())),
             events,
-            undelivered: Mutex::default(),
-            answered: Mutex::new(Instant::now()),
+            backlog: Mutex::new(Backlog::new()),
+            has_gap: AtomicBool::new(false),
         });
         all.push(connection.clone());
         drop(all);
         let dead = connection.clone();
-        let failed = move |failure: Failure| {
-            dead.state.send_replace(State::Down(failure.message.into()));
+        let failed = move |_| {
+            dead.state.send_replace(State::Down);
             lock(&CONNECTIONS).retain(|other| !Arc::ptr_eq(other, &dead));
         };
         runtime::spawn(connection.clone().supervise(), failed).detach();
         (connection, receiver)
     }
 
-    /// A name under the prefix and the format's version.
-    pub fn name(&self, rest: &str) -> String {
-        format!("{}:v1:{rest}", self.options.prefix)
+    pub fn is_connecting(&self) -> bool {
+        matches!(*self.state.borrow(), State::Connecting(_))
     }
 
-    pub fn channel(&self) -> String {
-        self.name("invalidations")
+    /// Waits until connecting has taken `limit`. That counts from its start and not from this
+    /// call, so that a silent Redis does not hold up one read after another.
+    pub async fn wait_to_connect(&self, limit: Duration) {
+        let State::Connecting(began) = *self.state.borrow() else { return };
+        timeout_at(began + limit, self.settled()).await.unwrap_or_default();
     }
 
-    /// `None` if Redis gave no answer in time; it is then left alone until it is well again.
-    ///
-    /// The timeout runs from its last answer to any command, since in a burst ours waits behind our
-    /// own others while Redis is well. `limit` ends the wait for one that is merely too slow.
-    pub async fn query<T: FromRedisValue>(&self, command: &Cmd, limit: Duration) -> Option<T> {
-        let mut since = Instant::now();
-        let give_up = since + limit;
-        let was_up = matches!(*self.state.borrow(), State::Up(_));
-        let mut connection = timeout(COMMAND_TIMEOUT, self.when_up()).await.ok()??;
-        let mut answer = pin!(command.query_async(&mut connection));
-        loop {
-            match timeout_at(since + COMMAND_TIMEOUT, &mut answer).await {
-                Ok(Ok(answer)) => {
-                    *lock(&self.answered) = Instant::now();
-                    return Some(answer);
-                }
-                Ok(Err(error)) => {
-                    self.fail(&error.to_string());
-                    return None;
-                }
-                // If it was this thread that stalled, answers are waiting in the socket.
-                Err(_) => sleep(Duration::from_millis(1)).await,
-            }
-            let answered = *lock(&self.answered);
-            if answered <= since || answered >= give_up {
-                let late = answer.now_or_never().and_then(Result::ok);
-                if late.is_none() && was_up {
-                    self.fail(TOO_SLOW);
-                }
-                return late;
-            }
-            since = answered;
+    /// For a read, which goes on without Redis if there is none.
+    pub fn primary(&self) -> Option<Arc<Primary>> {
+        if let State::Up(primary) = &*self.state.borrow() {
+            return Some(primary.clone());
         }
+        self.has_gap.store(true, Relaxed);
+        None
     }
 
-    /// Sends `command` now, or as soon as Redis is back. `instead` covers it and any like it.
-    pub async fn deliver(&self, command: Cmd, instead: Cmd) {
-        let is_up = matches!(*self.state.borrow(), State::Up(_));
-        if is_up && self.query::<()>(&command, BACKGROUND_TIMEOUT).await.is_some() {
-            return;
-        }
-        {
-            let mut undelivered = lock(&self.undelivered);
-            let command = if undelivered.len() < MAX_UNDELIVERED { command } else { instead };
-            let packed = command.get_packed_command();
-            if undelivered.len() < MAX_UNDELIVERED
-                || !undelivered[MAX_UNDELIVERED..].iter().any(|c| c.get_packed_command() == packed)
-            {
-                undelivered.push(command);
+    /// Sends `exact` now, or as soon as Redis is back. `wide` covers it and any like it.
+    pub async fn deliver(&self, exact: Invalidate, wide: Invalidate) {
+        lock(&self.backlog).add(exact.clone(), wide, Instant::now());
+        let state = self.state.borrow().clone();
+        if let State::Up(primary) = state {
+            let command = exact.command(|rest| primary.name(rest), &self.options.channel());
+            if primary.link.send::<()>(command).await.is_some() {
+                return;
             }
+            // If the keys have only moved, it is about to be sent again.
+            let has_left =
+                |state: &State| !matches!(state, State::Up(p) if Arc::ptr_eq(p, &primary));
+            drop(self.state.subscribe().wait_for(has_left).await);
         }
-        self.when_up().await;
+        self.settled().await;
     }
 
-    async fn when_up(&self) -> Option<MultiplexedConnection> {
+    async fn settled(&self) {
         let mut state = self.state.subscribe();
-        match &*state.wait_for(|state| !matches!(state, State::Connecting)).await.ok()? {
-            State::Up(connection) => Some(connection.clone()),
-            _ => None,
-        }
-    }
-
-    fn fail(&self, cause: &str) {
-        self.state.send_if_modified(|state| {
-            let was_up = matches!(state, State::Up(_));
-            if was_up {
-                *state = State::Down(cause.into());
-            }
-            was_up
-        });
+        drop(state.wait_for(|state| !matches!(state, State::Connecting(_))).await);
     }
 
     /// Keeps the connection up for as long as any manager listens.
     async fn supervise(self: Arc<Self>) {
+        let events = self.events.clone();
+        let hear = move |text: &[u8]| drop(events.send(Event::Message(text.into())));
+        let mut discovery = Discovery::new(self.options.clone(), self.trust.clone(), hear);
         let mut failures = 0u32;
         while self.is_wanted() {
-            let Err(cause) = self.serve(&mut failures).await else { break };
-            // A server that lacks a command repeats its arguments, of which one is the password.
-            let cause = cause.to_string();
-            let is_old =
-                cause.contains("unknown command") || cause.contains("resp3 cannot be used");
-            let cause =
-                if is_old { "it lacks a command; Redis 6 or later is needed" } else { &cause };
-            self.state.send_replace(State::Down(cause.into()));
+            let loss = match discovery.find_primary().await.map(Arc::new) {
+                Ok(primary) => {
+                    let loss = tokio::select! {
+                        biased;
+                        loss = primary.link.ended() => loss,
+                        () = discovery.replaced(&primary) => Loss::Moved,
+                        served = self.serve(&primary, &mut failures) => match served {
+                            Ok(()) => break,
+                            Err(fault) => fault.into(),
+                        },
+                    };
+                    primary.link.end(loss.clone());
+                    loss
+                }
+                Err(fault) => fault.into(),
+            };
+            self.has_gap.store(true, Relaxed);
+            let was_up = matches!(*self.state.borrow(), State::Up(_));
+            let cause = match &loss {
+                Loss::Moved if was_up => {
+                    self.state.send_replace(State::Connecting(Instant::now()));
+                    continue;
+                }
+                Loss::Moved => "its primary is changing",
+                Loss::Failed(cause) => cause,
+            };
+            self.state.send_replace(State::Down);
             if failures == 0 {
                 let message = format!("Redis is unavailable, so this process works alone: {cause}");
                 drop(self.events.send(Event::Down(Failure::new(Code::NetworkError, message))));
@@ -195,7 +166,7 @@ impl Connection {
             sleep(Duration::from_millis(u64::from(failures.min(4)) * fastrand::u64(750..1250)))
                 .await;
         }
-        self.state.send_replace(State::Down("closed".into()));
+        self.state.send_replace(State::Down);
     }
 
     /// Leaves the registry in the same step as finding that it is unused.
@@ -206,94 +177,44 @@ impl Connection {
         wanted
     }
 
-    /// One connection's life. It ends well only when nobody wants it any more.
-    async fn serve(self: &Arc<Self>, failures: &mut u32) -> Result<(), Fault> {
-        let (mut connection, _socket) = timeout(BACKGROUND_TIMEOUT, self.connect()).await??;
-        while let Some(command) = { lock(&self.undelivered).last().cloned() } {
-            let before = lock(&self.undelivered).len();
-            timeout(BACKGROUND_TIMEOUT, command.exec_async(&mut connection)).await??;
-            lock(&self.undelivered).remove(before - 1);
-        }
-        self.state.send_replace(State::Up(connection.clone()));
-        if std::mem::take(failures) > 0 {
-            drop(self.events.send(Event::Back));
-        }
-        let mut state = self.state.subscribe();
-        loop {
-            let down = state.wait_for(|state| matches!(state, State::Down(_)));
-            if let Ok(Ok(State::Down(cause))) =
-                timeout(HEARTBEAT, down).await.map(|s| s.map(|s| s.clone()))
-            {
-                return Err((*cause).into());
+    /// One link's life. It ends well only when nobody wants it any more.
+    async fn serve(
+        self: &Arc<Self>,
+        primary: &Arc<Primary>,
+        failures: &mut u32,
+    ) -> Result<(), Fault> {
+        let channel = self.options.channel();
+        primary.link.exchange(|mut link| async move { link.subscribe(channel).await }).await?;
+        let began = Instant::now();
+        self.send_backlog(primary, None).await?;
+        let go_up = async {
+            *failures = 0;
+            self.state.send_replace(State::Up(primary.clone()));
+            if self.has_gap.swap(false, Relaxed) {
+                drop(self.events.send(Event::Back));
             }
+        };
+        // Those made meanwhile go ahead of every read. To await them first might never end.
+        join(unconstrained(self.send_backlog(primary, Some(began))), go_up).await.0?;
+        loop {
+            sleep(HEARTBEAT).await;
             if !self.is_wanted() {
                 return Ok(());
             }
-            timeout(BACKGROUND_TIMEOUT, redis::cmd("PING").exec_async(&mut connection)).await??;
+            let asked = Instant::now();
+            primary.check().await?;
+            lock(&self.backlog).confirm(asked);
         }
     }
 
-    async fn connect(self: &Arc<Self>) -> Result<(MultiplexedConnection, runtime::Task), Fault> {
-        let url = &self.options.url;
-        let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']).to_owned();
-        let socket = tokio::net::TcpStream::connect((&*host, url.port().unwrap_or(6379))).await?;
-        socket.set_nodelay(true)?;
-        let (mut connection, task) = if url.scheme() == "rediss" {
-            // Our own TLS, so that Redis is trusted by the same roots as the service.
-            let tls = tokio_rustls::TlsConnector::from(Arc::new(self.trust.config()?));
-            self.handshake(tls.connect(host.try_into()?, socket).await?).await?
-        } else {
-            self.handshake(socket).await?
-        };
-        let mut setup = redis::pipe();
-        for source in SOURCES {
-            setup.cmd("SCRIPT").arg("LOAD").arg(source);
+    async fn send_backlog(&self, primary: &Primary, since: Option<Instant>) -> Result<(), Fault> {
+        let (mut all, channel) = (redis::pipe(), self.options.channel());
+        for invalidate in lock(&self.backlog).since(since) {
+            all.add_command(invalidate.command(|rest| primary.name(rest), &channel));
         }
-        setup.exec_async(&mut connection).await?;
-        self.probe(&mut connection).await?;
-        connection.subscribe(self.channel()).await?;
-        Ok((connection, task))
-    }
-
-    /// Makes a lookup as a read would. A Redis that is full, read-only, too far or too strict must
-    /// stay down, since each return has every manager refresh its memory.
-    async fn probe(&self, connection: &mut MultiplexedConnection) -> Result<(), Fault> {
-        let mut lookup = Lua::Lookup
-            .call(&["marks", "user", "lease"].map(|name| self.name(&format!("probe:{name}"))));
-        lookup.arg(1).arg(1).arg("probe").arg(1000);
-        for _ in 0..5 {
-            let began = Instant::now();
-            lookup.exec_async(connection).await?;
-            if began.elapsed() < COMMAND_TIMEOUT {
-                return Ok(());
-            }
+        if all.is_empty() {
+            return Ok(());
         }
-        Err(TOO_SLOW.into())
-    }
-
-    async fn handshake(
-        self: &Arc<Self>,
-        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    ) -> Result<(MultiplexedConnection, runtime::Task), Fault> {
-        let mut url = self.options.url.clone();
-        url.set_scheme("redis").map_err(|()| "the URL is not a Redis URL")?;
-        url.set_query(Some("protocol=resp3"));
-        let this = self.clone();
-        let pushed = move |push: PushInfo| {
-            match (push.kind, push.data.get(1)) {
-                (PushKind::Message, Some(redis::Value::BulkString(message))) => {
-                    drop(this.events.send(Event::Message(message[..].into())));
-                }
-                (PushKind::Disconnection, _) => this.fail("the connection was lost"),
-                _ => {}
-            }
-            Ok::<(), ()>(())
-        };
-        let config =
-            AsyncConnectionConfig::new().set_response_timeout(None).set_push_sender(pushed);
-        let info = url.as_str().into_connection_info()?;
-        let (connection, driver) =
-            MultiplexedConnection::new_with_config(info.redis_settings(), stream, config).await?;
-        Ok((connection, runtime::spawn(driver, drop)))
+        primary.link.exchange(|mut link| async move { all.exec_async(&mut link).await }).await
     }
 }

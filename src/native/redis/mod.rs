@@ -1,9 +1,15 @@
 //! The shared cache, in Redis.
 
+mod address;
+mod backlog;
 mod connection;
+mod discovery;
 mod entries;
+mod link;
 mod permit;
+mod pulse;
 mod scripts;
+mod sentinel;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,17 +18,19 @@ use ring::hmac;
 use serde::{Deserialize, Serialize};
 use tokio::sync::broadcast::error::RecvError;
 
-pub use connection::RedisOptions;
+pub use discovery::RedisOptions;
 
 use super::http::Network;
 use super::runtime::{self, Task};
 use crate::driver::{Lookup, SharedCache, SharedCacheEvent, SharedRules, Source};
 use crate::manager::{Query, Settings, SharedFlags};
-use crate::model::{Key, UserKey};
+use crate::model::{Key, Millis, UserKey};
 use connection::{Connection, Event};
 use entries::{Lease, LookupReply};
-use permit::{RedisPermit, keep_for, max_wait};
-use scripts::Lua;
+use permit::{RedisPermit, keep_for};
+use scripts::Invalidate;
+
+type Fault = Box<dyn std::error::Error + Send + Sync>;
 
 pub struct RedisCache {
     connection: Arc<Connection>,
@@ -46,6 +54,11 @@ struct Invalidation {
 fn digest(secret: &hmac::Key, bytes: &[u8]) -> String {
     let tag = hmac::sign(secret, bytes);
     format!("{:032x}", tag.as_ref().first_chunk().copied().map_or(0, u128::from_be_bytes))
+}
+
+/// Connecting and the lookup may each take a third of `timeout`, which leaves one for the service.
+fn max_connecting(timeout: Millis) -> Duration {
+    Duration::from_millis(timeout / 3)
 }
 
 impl RedisCache {
@@ -83,7 +96,7 @@ impl RedisCache {
     }
 
     fn name(&self, rest: &str) -> String {
-        self.connection.name(&format!("{}:{rest}", self.project))
+        format!("{}:{rest}", self.project)
     }
 
     /// Looks up until the entries are fresh or the lease is ours. The caller's deadline ends it.
@@ -94,21 +107,14 @@ impl RedisCache {
         lookup: Lookup,
         meanwhile: impl FnOnce(LookupReply),
     ) -> (LookupReply, Option<RedisPermit>) {
-        let mut permit = RedisPermit::new(
-            self.connection.clone(),
-            names.map(|name| self.name(&name)),
-            keys,
-            lookup,
-        );
-        let (command, limit) = (permit.lookup_command(), Duration::from_millis(max_wait(lookup)));
+        self.connection.wait_to_connect(max_connecting(lookup.timeout)).await;
+        let Some(primary) = self.connection.primary() else { return Default::default() };
+        let names = names.map(|name| primary.name(&self.name(&name)));
+        let mut permit = RedisPermit::new(primary, names, keys, lookup);
         let (mut meanwhile, mut wait) = (Some(meanwhile), 4);
         loop {
-            let Some(found) = self.connection.query(&command, limit).await.map(LookupReply::new)
-            else {
-                return (LookupReply::default(), None);
-            };
+            let Some(found) = permit.look_up().await else { return Default::default() };
             if found.lease != Lease::Theirs {
-                permit.issue(&found);
                 return (found, Some(permit));
             }
             meanwhile.take().into_iter().for_each(|meanwhile| meanwhile(found.clone()));
@@ -123,6 +129,11 @@ impl SharedCache for RedisCache {
 
     fn user_digest(&self, user: &UserKey) -> String {
         digest(&self.secret, user.bytes())
+    }
+
+    fn connecting(&self, timeout: Millis) -> Option<impl Future<Output = ()> + Send + use<>> {
+        let connection = self.connection.is_connecting().then(|| self.connection.clone())?;
+        Some(async move { connection.wait_to_connect(max_connecting(timeout)).await })
     }
 
     async fn find_flags(
@@ -162,15 +173,13 @@ impl SharedCache for RedisCache {
                 user.as_ref().map_or(marks.clone(), |user| self.name(&format!("user:{user}")));
             let message =
                 Invalidation { project: self.project.clone(), from, key: key.cloned(), user };
-            let mut command = Lua::Invalidate.call(&[marks, target]);
-            // A mark must outlive the requests under way as well as the entries.
-            command
-                .arg(keep_for(settings.useful_for()).max(settings.timeout))
-                .arg(self.connection.channel());
-            command
-                .arg(serde_json::to_vec(&message).unwrap_or_default())
-                .arg(key.map(|key| &**key));
-            command
+            Invalidate {
+                names: [marks, target],
+                // A mark must outlive the requests under way as well as the entries.
+                keep_for: keep_for(settings.useful_for()).max(settings.timeout),
+                message: serde_json::to_vec(&message).unwrap_or_default(),
+                key: message.key,
+            }
         };
         let exact = command(Some(self.id), key, user.map(|user| self.user_digest(user)));
         let (connection, everything) = (self.connection.clone(), command(None, None, None));

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use redis::Cmd;
-
-use super::connection::{BACKGROUND_TIMEOUT, Connection};
+use super::discovery::Primary;
 use super::entries::{self, Entry, Lease, LookupReply};
+use super::pulse::Patience;
 use super::scripts::Lua;
 use crate::driver::{Lookup, WritePermit};
 use crate::manager::Reply;
@@ -14,14 +13,23 @@ use crate::model::{Failure, Key, Millis};
 use crate::native::runtime::{self, Task};
 use crate::pacing::MAX_RETRY_AFTER;
 
+/// With the timer's slack, a near Redis that is frozen costs a miss under 50 ms.
+const MIN_SILENCE: Millis = 40;
 const MAX_LEASE: Millis = 1000;
 /// Redis refuses an expiry that overflows, and `cacheTtl` may be `Infinity`.
 const MAX_KEEP: Millis = 30 * 24 * 3_600_000;
 
 /// The longest wait for one answer, and the length of a lease. A holder that dies, or a slow
 /// Redis, must leave time for a request.
-pub fn max_wait(lookup: Lookup) -> Millis {
+fn max_wait(lookup: Lookup) -> Millis {
     (lookup.timeout / 3).min(MAX_LEASE)
+}
+
+fn patience(lookup: Lookup) -> Patience {
+    Patience {
+        silence: Duration::from_millis((lookup.timeout / 100).max(MIN_SILENCE)),
+        limit: Duration::from_millis(max_wait(lookup)),
+    }
 }
 
 pub fn keep_for(useful_for: Millis) -> Millis {
@@ -29,13 +37,16 @@ pub fn keep_for(useful_for: Millis) -> Millis {
 }
 
 pub struct RedisPermit {
-    connection: Arc<Connection>,
+    /// The stamp is of its clock and is checked against its marks, so no other may be written to.
+    primary: Arc<Primary>,
     /// The marks, the entries and the lease.
     names: [String; 3],
     keys: Option<Vec<Key>>,
     lookup: Lookup,
     token: u64,
     stamp: u64,
+    /// Also after a lookup whose answer was not awaited.
+    may_hold_lease: bool,
     /// Keeps the lease while this process lives, so that a slow service is not asked again by
     /// others who have too little time left for it.
     renewal: Option<Task>,
@@ -43,16 +54,21 @@ pub struct RedisPermit {
 
 impl RedisPermit {
     pub(super) fn new(
-        connection: Arc<Connection>,
+        primary: Arc<Primary>,
         names: [String; 3],
         keys: Option<&[Key]>,
         lookup: Lookup,
     ) -> Self {
         let (keys, token) = (keys.map(Vec::from), fastrand::u64(..));
-        Self { connection, names, keys, lookup, token, stamp: 0, renewal: None }
+        Self { primary, names, keys, lookup, token, stamp: 0, may_hold_lease: false, renewal: None }
     }
 
-    pub(super) fn lookup_command(&self) -> Cmd {
+    /// `None` if this read must do without Redis.
+    pub(super) async fn look_up(&mut self) -> Option<LookupReply> {
+        let patience = patience(self.lookup);
+        if !self.primary.link.is_prompt(patience.limit) {
+            return None;
+        }
         let mut command = Lua::Lookup.call(&self.names);
         command
             .arg(self.lookup.fresh_for)
@@ -62,21 +78,23 @@ impl RedisPermit {
         for key in self.keys.iter().flatten() {
             command.arg(&**key);
         }
-        command
+        self.may_hold_lease = self.lookup.lease;
+        let found = LookupReply::new(self.primary.link.query(command, patience).await?);
+        (self.stamp, self.may_hold_lease) = (found.stamp, found.lease == Lease::Ours);
+        if self.may_hold_lease {
+            self.keep_lease();
+        }
+        Some(found)
     }
 
-    pub(super) fn issue(&mut self, found: &LookupReply) {
-        self.stamp = found.stamp;
-        if found.lease != Lease::Ours {
-            return;
-        }
-        let (connection, length, mut extend) =
-            (self.connection.clone(), max_wait(self.lookup), redis::cmd("PEXPIRE"));
+    fn keep_lease(&mut self) {
+        let (primary, length, mut extend) =
+            (self.primary.clone(), max_wait(self.lookup), redis::cmd("PEXPIRE"));
         extend.arg(&self.names[2]).arg(length);
         let renew = async move {
             loop {
                 tokio::time::sleep(Duration::from_millis(length.div_ceil(3))).await;
-                connection.query::<()>(&extend, BACKGROUND_TIMEOUT).await;
+                primary.link.send::<()>(extend.clone()).await;
             }
         };
         self.renewal = Some(runtime::spawn(renew, drop));
@@ -91,10 +109,10 @@ impl RedisPermit {
         let mut command = Lua::Store.call(&self.names);
         command.arg(self.stamp).arg(self.token).arg(keep_for(self.lookup.useful_for));
         command.arg(pause.unwrap_or(0).min(MAX_RETRY_AFTER)).arg(entries);
-        self.renewal = None;
-        let connection = self.connection.clone();
+        (self.renewal, self.may_hold_lease) = (None, false);
+        let stored = self.primary.link.send::<()>(command);
         async move {
-            connection.query::<()>(&command, BACKGROUND_TIMEOUT).await;
+            stored.await;
         }
     }
 }
@@ -131,7 +149,7 @@ impl WritePermit for RedisPermit {
 
 impl Drop for RedisPermit {
     fn drop(&mut self) {
-        if self.renewal.is_some() {
+        if self.may_hold_lease {
             runtime::spawn(self.store(Vec::new(), None), drop).detach();
         }
     }
