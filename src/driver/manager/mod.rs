@@ -103,6 +103,7 @@ impl<H: Host> ManagerDriver<H> {
         if matches!(capabilities.rules, Some(Polling::Never | Polling::File)) {
             driver.load_at_once();
         }
+        driver.await_shared_cache();
         Ok(driver)
     }
 
