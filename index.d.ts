@@ -332,7 +332,16 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
    */
   headers?: RequestHeaders | (() => RequestHeaders | PromiseLike<RequestHeaders>) | undefined;
   /** A cache that a fleet shares. The default prefix is `halyard`. */
-  redis?: string | { url: string; prefix?: string | undefined } | undefined;
+  redis?:
+    | string
+    | {
+        /** A Redis, or one or more nodes of a cluster. With `sentinels`, its host is the primary's name. */
+        url: string | readonly string[];
+        /** The URLs of Sentinels, each with its own scheme and password. */
+        sentinels?: readonly string[] | undefined;
+        prefix?: string | undefined;
+      }
+    | undefined;
   /** Is handed a promise for each piece of background work. */
   waitUntil?: ((work: Promise<void>) => unknown) | undefined;
 
