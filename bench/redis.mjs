@@ -23,7 +23,7 @@ function summary(times) {
   return `median ${median} ms, worst ${worst} ms of ${times.length}`;
 }
 
-/** A Redis that was too slow for a moment is left alone, which shows in the figures. */
+/** An outage of Redis shows in the figures. */
 const caveat = ({ errors }) => (errors.length ? ` (${errors.length} errors: ${errors[0]})` : '');
 
 const users = Array.from({ length: USERS }, (_, userId) => ({ userId }));
@@ -87,7 +87,7 @@ async function reportMisses() {
   const [first, later] = [[], []];
   for (let round = 0; round < 20; round++) {
     await withFleet(async (fleet) => {
-      const flags = await fleet.join();
+      const flags = await fleet.join({ timeout: undefined });
       await readAndShare(flags, 'plan');
       fleet.redis.freeze();
       first.push(...(await timeMisses(flags, 1)));

@@ -57,7 +57,7 @@ fleetTest(
 );
 
 fleetTest('a user with no more rights than the manual lists', async (fleet) => {
-  const rights = `~halyard:* &halyard:* +ping +select +subscribe +publish +evalsha +script|load
+  const rights = `~halyard:* &halyard:* +select +subscribe +publish +evalsha +script|load
     +time +type +get +set +del +hget +hkeys +hset +hsetnx +pttl +pexpire`.split(/\s+/);
   await fleet.redis.call('ACL', 'SETUSER', 'flags', 'on', '>hush', ...rights);
   await assertShares(fleet, { redis: login(fleet.redis, 'flags', 'hush') });

@@ -147,6 +147,19 @@ fleetTest('an invalidation that Redis missed is delivered when it returns', asyn
   assert.equal((await (await fleet.join()).getFlag('plan')).value, 'new');
 });
 
+fleetTest('an invalidation that Redis took and then lost is sent again', async (fleet) => {
+  const { redis, service } = fleet;
+  const flags = await fleet.join();
+  await readAndShare(flags, 'plan');
+  await redis.call('SAVE');
+  service.flags.plan = 'new';
+  await flags.invalidate({ key: 'plan' });
+  await redis.kill();
+  await redis.start();
+  await until(() => redis.count('cmdstat_publish'));
+  assert.equal((await (await fleet.join()).getFlag('plan')).value, 'new');
+});
+
 fleetTest('an invalidation holds when Redis evicts its mark', async (fleet) => {
   const { redis, service } = fleet;
   const flags = await fleet.join();

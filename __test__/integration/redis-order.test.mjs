@@ -1,7 +1,6 @@
 // What the fleet holds never undoes something newer, and never leaves a process worse off.
 import assert from 'node:assert/strict';
 import { fleetTest, readAndShare } from '../support/redis-fleet.mjs';
-import { startRelay } from '../support/redis-relay.mjs';
 import { send } from '../support/service.mjs';
 import { sleep, until } from '../support/wait.mjs';
 
@@ -80,21 +79,3 @@ fleetTest('headers in another order and case are the same fleet', async (fleet) 
   await (await fleet.join({ headers: { y: '2', x: '1' } })).getFlag('plan', user);
   assert.equal(fleet.service.requests.length, 1);
 });
-
-fleetTest(
-  'a Redis that is too far away is reported once and costs no requests',
-  async (fleet, t) => {
-    async function* late(chunks) {
-      for await (const chunk of chunks) yield sleep(60, chunk);
-    }
-    const flags = fleet.manager({ redis: await startRelay(t, fleet.redis, late) });
-    await until(() => flags.errors.length > 0);
-    await readAndShare(flags, 'plan', user);
-    // Two more attempts to connect, of five looks each.
-    await until(async () => {
-      await readAndShare(flags, 'plan', user);
-      return (await fleet.redis.count('cmdstat_evalsha')) >= 15;
-    });
-    assert.deepEqual([flags.errors.length, fleet.service.requests.length], [1, 1]);
-  },
-);

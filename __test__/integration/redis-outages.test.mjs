@@ -36,6 +36,7 @@ describe('a Redis that is', { concurrency: 2 }, () => {
       const flags = await fleet.join();
       await until(() => isSharing(fleet, flags));
       await begin(fleet.redis);
+      await until(async () => (await readNewUser(flags)) && flags.errors.length > 0);
       // Long enough for it to try to connect again.
       for (let i = 0; i < 16; i++) await Promise.all([readNewUser(flags), sleep(100)]);
       assert.equal(flags.errors.length, 1);
@@ -61,14 +62,17 @@ describe('a Redis that is', { concurrency: 2 }, () => {
 
 fleetTest('a frozen Redis is left alone after the first miss', async (fleet) => {
   const { redis } = fleet;
-  const flags = await fleet.join();
-  const probes = await redis.count('cmdstat_evalsha');
+  const flags = await fleet.join({ timeout: 3000 });
+  // Each lookup makes one such call.
+  const lookups = await redis.count('cmdstat_hsetnx');
   redis.freeze();
-  for (let i = 0; i < 20; i++) await readNewUser(flags);
+  for (let userId = 0; userId < 20; userId++) {
+    assert.equal((await flags.getFlag('who', { userId })).value, String(userId));
+  }
   flags.destroy();
   redis.thaw();
   await redis.call('PING');
-  assert.ok((await redis.count('cmdstat_evalsha')) <= probes + 1);
+  assert.ok((await redis.count('cmdstat_hsetnx')) <= lookups + 1);
 });
 
 fleetTest('a Redis that forgot its scripts is picked up again', async (fleet) => {

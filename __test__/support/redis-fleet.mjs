@@ -3,15 +3,19 @@ import { fork } from 'node:child_process';
 import { test } from 'node:test';
 import { startRedis } from './redis-server.mjs';
 import { manage, result, startService } from './service.mjs';
-import { sleep, until } from './wait.mjs';
+import { until } from './wait.mjs';
 
 export async function startFleet(t, settings) {
-  const redis = await startRedis(t, settings);
+  return fleetAround(t, await startRedis(t, settings));
+}
+
+export async function fleetAround(t, redis) {
   const service = await startService(t, { plan: 'old', who: (body) => result(body.userId) });
   const configure = (config) => ({
     ...(config?.flagsUrl ? {} : { clientId: 'test', apiUrl: service.url }),
     redis: redis.url,
-    timeout: 30_000,
+    // Patience with Redis grows with this, so a busy machine does not make a read skip it.
+    timeout: 100_000,
     ...config,
   });
   const fleet = {
@@ -64,23 +68,8 @@ function forkMember(t, config, errors) {
   };
 }
 
-/**
- * A test that needs Redis to be in use. A machine that stalls for 40 ms makes Halyard work alone,
- * as it should, and say so. Only a run that failed after such a report is made again.
- */
 export function fleetTest(name, scenario, settings) {
-  test(name, { timeout: 100_000 }, async (t) => {
-    for (let run = 1; ; run++) {
-      const fleet = await startFleet(t, settings);
-      try {
-        return await scenario(fleet, t);
-      } catch (error) {
-        await sleep(200);
-        if (run === 4 || !fleet.errors.some((text) => text.includes('in time'))) throw error;
-        t.diagnostic('Redis was too slow on this machine; starting over');
-      }
-    }
-  });
+  test(name, { timeout: 100_000 }, async (t) => scenario(await startFleet(t, settings), t));
 }
 
 /** Reads a flag, and waits until what was fetched is in Redis. */

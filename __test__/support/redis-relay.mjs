@@ -1,6 +1,7 @@
 import { connect, createServer } from 'node:net';
-import { pipeline } from 'node:stream';
+import { pipeline, Readable } from 'node:stream';
 import { listen } from './service.mjs';
+import { sleep } from './wait.mjs';
 
 /** The URL of a way to `redis` on which its replies pass through the generator `alter`. */
 export async function startRelay(t, redis, alter) {
@@ -10,3 +11,7 @@ export async function startRelay(t, redis, alter) {
   });
   return `redis://127.0.0.1:${await listen(t, server)}`;
 }
+
+/** For `startRelay`: each reply takes `delay` ms, however many are on their way. */
+export const delayBy = (delay) => (chunks) =>
+  Readable.from(chunks).map((chunk) => sleep(delay, chunk), { concurrency: 1000 });

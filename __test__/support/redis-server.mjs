@@ -1,19 +1,26 @@
 // A real `redis-server` on loopback, which lasts until the test ends.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { tlsFile } from './certificates.mjs';
 import { scratch } from './files.mjs';
 import { freePort } from './service.mjs';
 
-function launch(settings) {
+function launch({ sentinel, ...settings }) {
   const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value].flat());
+  if (sentinel) {
+    const file = join(settings.dir, 'sentinel.conf');
+    writeFileSync(file, sentinel.map((line) => `sentinel ${line}\n`).join(''));
+    args.unshift(file, '--sentinel');
+  }
   const child = spawn('redis-server', args.map(String), { stdio: ['ignore', 'pipe', 'inherit'] });
   let log = '';
   const ready = new Promise((resolve, reject) => {
     child.stdout.on('data', (text) => {
       log += text;
-      if (/ready to accept connections/i.test(log)) resolve();
+      if (/ready to accept connections|\+monitor/i.test(log)) resolve();
     });
     child.on('error', reject);
     child.on('close', () => reject(new Error(`redis-server ended:\n${log}`)));
@@ -21,7 +28,10 @@ function launch(settings) {
   return { child, ready };
 }
 
-/** `settings` are those of redis.conf. With `tls` it speaks nothing else, as authority a signed. */
+/**
+ * `settings` are those of redis.conf. With `tls` it speaks nothing else, as authority a signed.
+ * With `sentinel`, a list of that directive's lines, it is a Sentinel.
+ */
 export async function startRedis(t, { tls, ...settings } = {}) {
   let child;
   t.after(() => child?.kill('SIGKILL'));
@@ -32,6 +42,9 @@ export async function startRedis(t, { tls, ...settings } = {}) {
     'tls-cert-file': tlsFile('server-a.pem'),
     'tls-key-file': tlsFile('server.key'),
     'tls-auth-clients': 'no',
+    'tls-ca-cert-file': tlsFile('ca-a.pem'),
+    'tls-replication': 'yes',
+    'tls-cluster': 'yes',
   });
   const cli = [
     ...(tls ? ['--tls', '--cacert', tlsFile('ca-a.pem')] : []),
@@ -42,9 +55,14 @@ export async function startRedis(t, { tls, ...settings } = {}) {
     get url() {
       return `${tls ? 'rediss' : 'redis'}://127.0.0.1:${redis.port}`;
     },
+    /** Its URL with the password. */
+    get login() {
+      return redis.url.replace('//', `//:${encodeURIComponent(settings.requirepass ?? '')}@`);
+    },
     /** Starts it again after `kill`, with what `SAVE` last wrote. */
     start() {
       const where = tls ? secure(redis.port) : { port: redis.port };
+      if (settings['cluster-enabled']) where['cluster-port'] = redis.busPort;
       const launched = launch({ bind: '127.0.0.1', dir, save: '', ...where, ...settings });
       child = launched.child;
       return launched.ready;
@@ -73,7 +91,7 @@ export async function startRedis(t, { tls, ...settings } = {}) {
   };
   // Another process may take the port between our finding it and Redis binding it.
   for (let tries = 1; ; tries++) {
-    redis.port = await freePort();
+    [redis.port, redis.busPort] = await Promise.all([freePort(), freePort()]);
     try {
       await redis.start();
       return redis;
