@@ -12,6 +12,9 @@ const SECURE = { tls: true, requirepass: 'hush' };
 const SLOWLY = 60_000;
 let lastUser = 0;
 
+/** Sentinel closes the connections of a server that it promotes, the test's own included. */
+const untilAnswered = (ask) => until(() => ask().catch(() => false), SLOWLY);
+
 /** A manager here and one in another process, both on `primary`, with "old" in memory. */
 async function startPair(t, primary, redis) {
   const fleet = await fleetAround(t, primary);
@@ -26,7 +29,7 @@ async function startPair(t, primary, redis) {
 
 /** Both come to use `primary`, and there share results and hear invalidations. */
 async function assertSharesOn(primary, { fleet, here, there }) {
-  await until(async () => (await primary.listeners()) === 2, SLOWLY);
+  await untilAnswered(async () => (await primary.listeners()) === 2);
   const user = await until(async () => {
     const user = { userId: `user-${lastUser++}` };
     await readAndShare(here, 'who', user);
@@ -115,8 +118,8 @@ describe('failover', { concurrency: 2, timeout: 300_000 }, () => {
     assert.match(await until(() => lost.errors[0]), /Sentinel.*no primary named "other"/);
 
     await sentinels[0].kill();
-    await until(() => sentinels[1].call('SENTINEL', 'FAILOVER', 'main').catch(() => false));
-    await until(() => isPrimary(replica));
+    await untilAnswered(() => sentinels[1].call('SENTINEL', 'FAILOVER', 'main'));
+    await untilAnswered(() => isPrimary(replica));
     fleet.service.flags.plan = 'new';
     await here.invalidate({ key: 'plan' });
     await assertSharesOn(replica, pair);
