@@ -66,7 +66,8 @@ test('a rollout by a path keeps a company together', (t) => {
 });
 
 test('a Set is a list and a Map an object, wherever they stand and come from', async (t) => {
-  const manager = manageLogged(t, { flags: { a: onFor({ 'x.roles': 'admin' }) } });
+  const flags = { a: onFor({ 'x.roles': 'admin' }), whole: onFor({ x: { exists: true } }) };
+  const manager = manageLogged(t, { flags });
   const x = new Map([['roles', new Set(['dev', 'admin'])]]);
   const users = [
     withX(x),
@@ -81,7 +82,7 @@ test('a Set is a list and a Map an object, wherever they stand and come from', a
   cyclic.set('self', cyclic);
   const huge = new Set(Array.from({ length: 100_000 }, (_, at) => at));
   for (const user of [withX(cyclic), withX(huge), { properties: new Set() }]) {
-    assert.equal((await manager.getFlag('a', user)).error.code, 'INVALID_CONTEXT');
+    assert.equal((await manager.getFlag('whole', user)).error.code, 'INVALID_CONTEXT');
   }
 
   const service = await startService(t, { who: ({ properties }) => result(properties) });

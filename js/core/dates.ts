@@ -6,11 +6,16 @@ const [DASH, T, COLON, DOT, Z] = [45, 84, 58, 46, 90];
 
 const digit = (value: number, unit: number): number => 48 + (((value / unit) | 0) % 10);
 
-/** What `convert` would give, if `value` is an ordinary date from 1970 to 9999. */
-export function isoText(value: object, convert: unknown): string | undefined {
-  const isOrdinary = convert === toJSON && value.constructor === Date;
-  if (!isOrdinary || (value as Date).toISOString !== toISOString) return undefined;
-  const time = getTime.call(value);
+/** `NaN` unless `value` is a date that nobody has changed the text of. */
+export function timeOf(value: object): number {
+  const date = value as Date;
+  const isOrdinary = date.toJSON === toJSON && date.toISOString === toISOString;
+  return isOrdinary && date.constructor === Date ? getTime.call(date) : Number.NaN;
+}
+
+/** What `toJSON` would give, if `value` is an ordinary date from 1970 to 9999. */
+export function isoText(value: object): string | undefined {
+  const time = timeOf(value);
   if (!(time >= 0 && time < YEAR_10000)) return undefined;
   const days = Math.floor(time / DAY);
   const millis = (time - days * DAY) | 0;

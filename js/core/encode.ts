@@ -3,6 +3,7 @@ import { EncodedUser } from './encoded-user';
 import { OFREP_USER_ID } from './internal';
 import { InvalidInput, invalid } from './invalid-input';
 import { kindOf } from './json';
+import { hasProperties, type KnownUsers } from './known-users';
 import {
   ALL_FIELDS,
   ANONYMOUS_ID,
@@ -28,6 +29,8 @@ import {
 } from './wire';
 
 const MAX_NESTED_READS = 3;
+/** Where a user begins after an empty key. */
+const NO_KEY = 2;
 const BAD_KEY = new InvalidInput(
   'INVALID_KEY',
   `a key is a string of 1 to ${MAX_KEY_LENGTH} characters`,
@@ -42,27 +45,47 @@ export function refuseKey(key: unknown): InvalidInput | undefined {
   return isKey(key) ? undefined : BAD_KEY;
 }
 
+/** The `serial` of the user whom the buffer holds after an empty key, if it is known to. */
+let held = 0;
+
 /**
  * Writes a key (empty for none) and a user (nothing for the default one), and gives their end.
  * With `only`, it may leave out the rest of the user. The caller must pass it to Rust before it
  * runs any other code.
  */
-export function encode(key: string, user: unknown, only?: Projection): number | InvalidInput {
+export function encode(
+  key: string,
+  user: unknown,
+  only?: Projection,
+  known?: KnownUsers,
+): number | InvalidInput {
+  held = 0;
   if (progress.writers > 0) return encodeNested(key, user, only);
-  const start = writeText(key, 0);
-  return user === undefined || user === null ? start : encodeUser(user, start, only);
+  const start = writeId(key, 0);
+  return user === undefined || user === null ? start : encodeUser(user, start, only, known);
 }
 
 /** Reads a user now, for use later or many times. */
-export function capture(user: unknown, only?: Projection): EncodedUser | InvalidInput {
+export function capture(
+  user: unknown,
+  only?: Projection,
+  known?: KnownUsers,
+): EncodedUser | InvalidInput {
   if (EncodedUser.is(user)) return user;
-  const end = encode('', user, only);
-  return typeof end === 'number' ? new EncodedUser(2, end, user) : end;
+  const end = encode('', user, only, known);
+  if (typeof end !== 'number') return end;
+  const captured = new EncodedUser(NO_KEY, end, user);
+  if (progress.writers === 0) held = captured.serial;
+  return captured;
 }
 
-/** `encode` for a user who has been read already, which cannot fail. */
-export function encodeCaptured(key: string, user: EncodedUser): number {
-  return progress.writers > 0 ? (encodeNested(key, user) as number) : user.write(writeText(key, 0));
+/** `encode` with no key for a captured user, who is often there from the last read. */
+export function encodeCaptured(user: EncodedUser): number {
+  if (held !== user.serial) {
+    encode('', user);
+    if (progress.writers === 0) held = user.serial;
+  }
+  return NO_KEY + user.length;
 }
 
 function encodeNested(key: string, user: unknown, only?: Projection): number | InvalidInput {
@@ -76,10 +99,15 @@ function encodeNested(key: string, user: unknown, only?: Projection): number | I
   }
 }
 
-function encodeUser(user: unknown, start: number, only?: Projection): number | InvalidInput {
+function encodeUser(
+  user: unknown,
+  start: number,
+  only?: Projection,
+  known?: KnownUsers,
+): number | InvalidInput {
   progress.writers++;
   try {
-    const end = writeUser(user, start, only);
+    const end = writeUser(user, start, only, known);
     resume();
     return end - start > MAX_USER_BYTES ? TOO_LARGE : end;
   } catch (thrown) {
@@ -91,7 +119,7 @@ function encodeUser(user: unknown, start: number, only?: Projection): number | I
   }
 }
 
-function writeUser(user: unknown, start: number, only?: Projection): number {
+function writeUser(user: unknown, start: number, only?: Projection, known?: KnownUsers): number {
   if (typeof user !== 'object') throw invalid(`a user is an object, not a ${typeof user}`);
   if (user instanceof EncodedUser) return user.write(start);
   // One that `capture` refused is refused again.
@@ -113,6 +141,25 @@ function writeUser(user: unknown, start: number, only?: Projection): number {
   const teamId = idText(fields.teamId, 'teamId');
   const anonymousId = idText(fields.anonymousId, 'anonymousId');
   const ofrepUserId = only === undefined ? fields[OFREP_USER_ID] : undefined;
+  const properties = propertiesOf(fields, only);
+
+  const isRecognisable =
+    known !== undefined && properties !== undefined && ofrepUserId === undefined;
+  const candidate = isRecognisable ? known.candidate(userId || anonymousId || email) : undefined;
+  if (
+    candidate !== undefined &&
+    candidate.userId === userId &&
+    candidate.email === email &&
+    candidate.organizationId === organizationId &&
+    candidate.teamId === teamId &&
+    candidate.anonymousId === anonymousId &&
+    hasProperties(candidate, properties as object)
+  ) {
+    resume();
+    buffer.set(candidate.bytes, start);
+    return start + candidate.bytes.length;
+  }
+
   let wanted = only === undefined ? ALL_FIELDS : only.fields;
   // These stand in for a missing id.
   if (userId === '' && wanted & USER_ID) wanted |= EMAIL | ANONYMOUS_ID;
@@ -123,16 +170,24 @@ function writeUser(user: unknown, start: number, only?: Projection): number {
   at = writeId(wanted & TEAM_ID ? teamId : '', at);
   at = writeId(wanted & ANONYMOUS_ID ? anonymousId : '', at);
   if (ofrepUserId !== undefined) at = writeOfrepUserId(ofrepUserId, at);
+  if (properties === undefined) return at;
+  if (only !== undefined) return writeNamedEntries(properties, only, at, 1);
+  const end = writeEntries(properties, at, 1);
+  resume();
+  if (isRecognisable) known.notice(start, end);
+  return end;
+}
 
-  const given = fields.properties ?? fields.customAttributes;
-  if (given === undefined || given === null) return at;
+/** `undefined` if there are none to write. */
+function propertiesOf(user: Record<string, unknown>, only?: Projection): object | undefined {
+  const given = user.properties ?? user.customAttributes;
+  if (given === undefined || given === null) return undefined;
   const isNeeded = only === undefined || only.parts.length > 0;
   const properties = isNeeded && typeof given === 'object' ? toJson(given, 'properties') : given;
   if (typeof properties !== 'object' || properties === null || Array.isArray(properties)) {
     throw invalid("a user's properties are an object");
   }
-  if (only === undefined) return writeEntries(properties, at, 1);
-  return isNeeded ? writeNamedEntries(properties, only, at, 1) : at;
+  return isNeeded ? properties : undefined;
 }
 
 /** An entry whose name is the byte 0xff; see src/model/wire.rs. */

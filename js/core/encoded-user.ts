@@ -3,14 +3,15 @@ import { numbers } from './wire';
 
 /** Users share slabs, since a typed array for each would cost more than the rest of `forUser`. */
 const SLAB_WORDS = 1024;
-const pool = { slab: new Int32Array(0), used: 0 };
+const pool = { slab: new Int32Array(0), used: 0, users: 0 };
 
 /** A user as it was at one moment, already encoded. */
 export class EncodedUser {
   readonly [SOURCE]: unknown;
+  readonly serial = ++pool.users;
+  readonly length: number;
   readonly #slab: Int32Array;
   readonly #from: number;
-  readonly #length: number;
 
   /** Unlike `instanceof`, this runs no trap of a proxy. */
   static is(value: unknown): value is EncodedUser {
@@ -30,16 +31,16 @@ export class EncodedUser {
     this[SOURCE] = source;
     this.#slab = slab;
     this.#from = used;
-    this.#length = end - start;
+    this.length = end - start;
   }
 
   /** Puts the user back into the buffer, and gives its end. */
   write(start: number): number {
     const slab = this.#slab;
     const from = this.#from;
-    const words = (this.#length + 3) >> 2;
+    const words = (this.length + 3) >> 2;
     for (let i = 0; i < words; i++) numbers.setInt32(start + 4 * i, slab[from + i] as number, true);
-    return start + this.#length;
+    return start + this.length;
   }
 
   equals(other: EncodedUser): boolean {
@@ -47,6 +48,6 @@ export class EncodedUser {
   }
 
   #bytes(): Uint8Array {
-    return new Uint8Array(this.#slab.buffer, 4 * this.#from, this.#length);
+    return new Uint8Array(this.#slab.buffer, 4 * this.#from, this.length);
   }
 }

@@ -4,6 +4,7 @@ import { Answer, DESTROYED, LOADING, NOT_FOUND, type ResultFields } from './answ
 import { encode, encodeCaptured } from './encode';
 import type { EncodedUser } from './encoded-user';
 import { askForHeaders, type HeadersFunction } from './headers';
+import { KnownUsers } from './known-users';
 import {
   construct,
   native,
@@ -71,6 +72,7 @@ export class Engine implements Listener {
   rules: Rules | undefined;
   /** The last read that `EXPOSES` has been reported before. */
   wasRepeat = false;
+  readonly knownUsers = new KnownUsers();
   readonly #handle: number;
   readonly #owner: EngineOwner;
   readonly #headers: HeadersFunction | undefined;
@@ -104,12 +106,12 @@ export class Engine implements Listener {
    * Reads the flag that the buffer names, up to `end`, where `user` has been written. Only a caller
    * that can wait gets a waiter, and only a `PARTIAL` read is declined.
    */
-  read(end: number, bits: number, user: unknown): Answer | Waiter | undefined {
+  read(end: number, bits: number, user: unknown, position = 0): Answer | Waiter | undefined {
     // A getter of the user may have closed this engine, and another may have its handle.
     if (this.closed !== undefined) return this.closed;
     let code: number;
     try {
-      code = callRead(this.#handle, end, bits);
+      code = callRead(this.#handle, end, bits, position);
     } catch (panic) {
       return this.#crash(panic);
     }
@@ -136,12 +138,9 @@ export class Engine implements Listener {
   readAll(user: EncodedUser, bits: number): Moment | Answer | Waiter | undefined {
     if (this.closed !== undefined) return this.closed;
     try {
-      const code = callRead(
-        this.#handle,
-        bits & PARTIAL ? 0 : encodeCaptured('', user),
-        ALL | bits,
-      );
-      const [kind, at] = [kindOfAnswer(code), floats[0] as number];
+      const code = callRead(this.#handle, encodeCaptured(user), ALL | bits, 0);
+      const kind = kindOfAnswer(code);
+      const at = floats[0] as number;
       if (kind === WAITING) return this.#decode(code, user);
       const view = kind === DECLINED ? undefined : this.#viewOf(kind);
       // A whole user suits any rules, and the view is meant for the newest.
@@ -296,6 +295,7 @@ export class Engine implements Listener {
     this.#stop();
     this.#answers.length = 0;
     this.#views.clear();
+    this.knownUsers.reset(0);
     this.rules?.retire();
     this.rules = undefined;
     for (const ticket of this.#waiters.keys()) this.#settle(ticket, answer);

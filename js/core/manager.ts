@@ -123,7 +123,8 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
 
   async forUser(user?: User): Promise<UserFlags> {
     const { engine, inactive, options, user: defaultUser } = this.#supervisor;
-    const [exposes, tellsUser] = [this.#exposes !== 0, options.onExposure !== undefined];
+    const exposes = this.#exposes !== 0;
+    const tellsUser = options.onExposure !== undefined;
     const all = inactive ? undefined : readAll(engine, user ?? defaultUser, exposes, tellsUser);
     const outcome = all?.found ?? inactive;
     const found = outcome instanceof Waiter ? await this.#supervisor.join(outcome) : outcome;
@@ -248,8 +249,8 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   explain(key: string, user?: User): Public.FlagExplanation {
     const { engine, inactive } = this.#supervisor;
     const override = this.#overrides.get(key);
-    const only = isKey(key) ? engine.rules?.projection(key, this.#exposes !== 0) : undefined;
-    const end = refuseKey(key) ?? encode(key, user, only ?? undefined);
+    const only = isKey(key) ? engine.rules?.plan(key)?.only : undefined;
+    const end = refuseKey(key) ?? encode(key, user, only);
     type Found = Omit<Public.FlagExplanation, 'result'> & { result: ResultRef | null };
     let answer = override ?? inactive ?? (typeof end === 'number' ? undefined : Answer.failed(end));
     const found = answer ? undefined : engine.command<Found>('explain', end as number);

@@ -29,10 +29,10 @@ export interface RulesJson {
   objects: [key: string, at: number][];
 }
 
-/** What rules name of a user; see src/rules/usage.rs. */
-export interface Usage {
-  fields: number;
-  properties: string[];
+/** See src/manager/local/snapshot.rs. */
+export interface PlanJson {
+  position: number | null;
+  usage: { fields: number; properties: string[] };
 }
 
 export interface FinishedRequest {
@@ -93,7 +93,7 @@ interface Native {
   fingerprint(value: string): number;
   isNewExposure(handle: number, end: number, fingerprint: number, result?: ResultRef): boolean;
 
-  rulesUsage(handle: number, end: number): string;
+  planRead(handle: number, end: number): string;
   shareRules(handle: number): void;
   closeRules(handle: number): void;
 

@@ -9,12 +9,14 @@ export const ANONYMOUS_ID = 16;
 export const ALL_FIELDS = 31;
 
 /** Looking one property up costs about as much as walking past this many. */
-const LOOKUP_COST = 4;
+const LOOKUP_COST = 12;
 const LOOKUPS_BETWEEN_WALKS = 1000;
+/** Up to this many names, comparing each beats hashing. */
+const FEW_PARTS = 6;
 
 /** V8's own copy, which it compares by address, and which is no slice of a larger text. */
 export function intern(text: string): string {
-  return Object.keys({ [text]: true })[0] ?? text;
+  return Object.keys({ __proto__: null, [text]: true })[0] ?? text;
 }
 
 /** One property that is named, or that a path may lead through. */
@@ -35,12 +37,15 @@ export class Part {
 export class Projection {
   readonly parts: readonly Part[];
   readonly #byName = new Map<string, Part>();
+  readonly #paths: readonly string[];
+  #withIds: Projection | undefined;
   #lookupsLeft = 0;
 
   constructor(
     readonly fields: number,
     paths: readonly string[],
   ) {
+    this.#paths = paths;
     for (const path of paths) {
       this.#part(path).isWhole = true;
       for (let dot = path.indexOf('.'); dot >= 0; dot = path.indexOf('.', dot + 1)) {
@@ -51,7 +56,16 @@ export class Projection {
   }
 
   find(name: string): Part | undefined {
-    return this.#byName.get(name);
+    const { parts } = this;
+    if (parts.length > FEW_PARTS) return this.#byName.get(name);
+    for (let i = 0; i < parts.length; i++) if ((parts[i] as Part).name === name) return parts[i];
+    return undefined;
+  }
+
+  /** The same with all ids, by which exposures are counted. */
+  get withIds(): Projection {
+    this.#withIds ??= new Projection(ALL_FIELDS, this.#paths);
+    return this.#withIds;
   }
 
   /** Whether objects have lately had so many more properties that looking up beats walking. */

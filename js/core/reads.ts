@@ -17,7 +17,7 @@ export function readFlag(
   if (refusal !== undefined) return Answer.failed(refusal);
   const fromPart = engine.rules === undefined ? undefined : readPartial(engine, key, user, bits);
   if (fromPart !== undefined) return fromPart;
-  const end = encode(key, user);
+  const end = encode(key, user, undefined, engine.knownUsers);
   if (typeof end === 'number') return engine.read(end, bits, user) as Answer | Waiter;
   // What cannot be read may be nothing that the rules in force name.
   return readPartial(engine, key, user, bits & ~CAN_WAIT) ?? Answer.failed(end);
@@ -26,12 +26,13 @@ export function readFlag(
 function readPartial(engine: Engine, key: string, user: unknown, bits: number): Answer | undefined {
   const { rules } = engine;
   if (rules === undefined || user === undefined || user === null) return undefined;
-  const only = rules.projection(key, (bits & EXPOSES) !== 0);
-  if (only === null) return undefined;
-  const end = encode(key, user, only);
+  const plan = rules.plan(key);
+  if (plan === null) return undefined;
+  const end = encode('', user, bits & EXPOSES ? plan.only.withIds : plan.only);
   if (typeof end !== 'number') return Answer.failed(end);
   // A getter may have let other rules in.
-  return engine.rules === rules ? (engine.read(end, bits | PARTIAL, user) as Answer) : undefined;
+  if (engine.rules !== rules) return undefined;
+  return engine.read(end, bits | PARTIAL, user, plan.position) as Answer | undefined;
 }
 
 export interface AllFlags {
@@ -49,7 +50,7 @@ export function readAll(
 ): AllFlags {
   const fromPart = prefersWhole ? undefined : readAllPartial(engine, user, withIds, CAN_WAIT);
   if (fromPart !== undefined) return fromPart;
-  const whole = capture(user);
+  const whole = capture(user, undefined, engine.knownUsers);
   if (whole instanceof EncodedUser) {
     return { user: whole, found: engine.readAll(whole, CAN_WAIT) as AllFlags['found'] };
   }
@@ -63,9 +64,9 @@ function readAllPartial(
   bits: number,
 ): AllFlags | undefined {
   const { rules } = engine;
-  const only = rules?.isComplete ? rules.projection('', withIds) : null;
-  if (only === null) return undefined;
-  const user = capture(given, only);
+  const plan = rules?.isComplete ? rules.plan('') : null;
+  if (plan === null) return undefined;
+  const user = capture(given, withIds ? plan.only.withIds : plan.only);
   if (user instanceof InvalidInput) return { user, found: Answer.failed(user) };
   const found = engine.rules === rules ? engine.readAll(user, bits | PARTIAL) : undefined;
   return found && { user, found };

@@ -22,16 +22,18 @@ export const KNOWN_VIEW = 5;
 export const kindOfAnswer = (answer: number): number => (answer >>> 2) & 7;
 export const payloadOf = (answer: number): number => answer >>> 5;
 
-const words = new Int32Array(native.registers, 0, 4);
+const { read } = native;
+const words = new Int32Array(native.registers, 0, 5);
 /** The time, and the id of a view. */
-export const floats = new Float64Array(native.registers, 16, 2);
+export const floats = new Float64Array(native.registers, 24, 2);
 
 /** @throws after a panic. */
-export function callRead(handle: number, end: number, bits: number): number {
+export function callRead(handle: number, end: number, bits: number, position: number): number {
   words[0] = handle;
   words[1] = end;
   words[2] = bits;
-  native.read();
+  words[4] = position;
+  read();
   return words[2];
 }
 

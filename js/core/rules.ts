@@ -3,15 +3,14 @@ import { Answer, NOT_FOUND } from './answer';
 import { encode, encodeCaptured } from './encode';
 import type { EncodedUser } from './encoded-user';
 import { ignoreErrors } from './errors';
-import { native, panicMessage, type RulesJson, type Usage } from './native';
+import { native, type PlanJson, panicMessage, type RulesJson } from './native';
 import { Paths } from './paths';
-import { ALL_FIELDS, intern, Projection } from './projection';
+import { intern, Projection } from './projection';
 import {
   callRead,
   floats,
   HAS_NEWS,
   kindOfAnswer,
-  NONE_BEYOND_RULES,
   payloadOf,
   READY,
   RULES_ALONE,
@@ -22,6 +21,12 @@ const MAX_KEYS = 20_000;
 
 const close = (handle: number): void => ignoreErrors(() => native.closeRules(handle));
 const abandoned = new FinalizationRegistry(close);
+
+/** How to read a flag without its key, and with a part of the user. */
+export interface Plan {
+  readonly position: number;
+  readonly only: Projection;
+}
 
 export interface Listener {
   /** Learns what a read for `user` has found. */
@@ -37,10 +42,12 @@ export class Rules {
   /** Weak, so that a `UserFlags` does not keep its manager polling. */
   #listener: WeakRef<Listener> | undefined;
   #isShared = false;
-  #withIds = false;
-  /** By key, and by the empty one for all flags. `null` is for a flag of the service. */
-  readonly #byKey = new Map<string, Projection | null>();
-  readonly #byUsage = new Map<string, Projection | null>();
+  /** After it, a flag without a plan is not known to be the service's. */
+  #panic: Answer | undefined;
+  /** By key, and by the empty one for all flags. */
+  readonly #plans = new Map<string, Plan | null>();
+  /** Most flags name the same few attributes. */
+  readonly #projections = new Map<string, Projection>();
 
   constructor(json: RulesJson, answers: readonly Answer[], listener: Listener) {
     this.isComplete = json.isComplete;
@@ -51,29 +58,31 @@ export class Rules {
     abandoned.register(this, json.handle, this);
   }
 
-  /** What a read of `key` needs of a user; `null` for all. Exposures are counted by all ids. */
-  projection(key: string, withIds: boolean): Projection | null {
-    const known = withIds === this.#withIds ? this.#byKey.get(key) : undefined;
-    return known !== undefined ? known : this.#project(key, withIds);
+  /** `null` for a flag of the service. */
+  plan(key: string): Plan | null {
+    const plan = this.#plans.get(key);
+    return plan !== undefined ? plan : this.#makePlan(key);
   }
 
-  #project(key: string, withIds: boolean): Projection | null {
-    if (withIds !== this.#withIds || this.#byKey.size === MAX_KEYS) {
-      this.#withIds = withIds;
-      this.#byKey.clear();
-      this.#byUsage.clear();
+  #makePlan(key: string): Plan | null {
+    if (this.#plans.size === MAX_KEYS) this.#plans.clear();
+    let json: PlanJson | null;
+    try {
+      json = JSON.parse(native.planRead(this.#handle, encode(key, undefined) as number));
+    } catch (panic) {
+      this.#panic = Answer.failed({ code: 'INTERNAL', message: panicMessage(panic) });
+      return null;
     }
-    let json = 'null';
-    ignoreErrors(() => {
-      json = native.rulesUsage(this.#handle, encode(key, undefined) as number);
-    });
-    let projection = this.#byUsage.get(json);
-    if (projection === undefined) {
-      const usage: Usage | null = JSON.parse(json);
-      projection = usage && new Projection(withIds ? ALL_FIELDS : usage.fields, usage.properties);
-      this.#byUsage.set(json, projection);
-    }
-    this.#byKey.set(intern(key), projection);
+    const plan = json && { position: json.position ?? -1, only: this.#projection(json.usage) };
+    this.#plans.set(intern(key), plan);
+    return plan;
+  }
+
+  #projection(usage: PlanJson['usage']): Projection {
+    const name = JSON.stringify(usage);
+    const projection =
+      this.#projections.get(name) ?? new Projection(usage.fields, usage.properties);
+    this.#projections.set(name, projection);
     return projection;
   }
 
@@ -86,17 +95,18 @@ export class Rules {
 
   /** `undefined` leaves the flag to the service. `at` is on the wall clock. */
   read(key: string, user: EncodedUser, at: number): Answer | undefined {
+    const plan = this.plan(key);
+    if (plan === null) return this.#panic;
     let answer: number;
     try {
       floats[0] = at;
-      answer = callRead(this.#handle, encodeCaptured(key, user), RULES_ALONE);
+      answer = callRead(this.#handle, encodeCaptured(user), RULES_ALONE, plan.position);
     } catch (panic) {
       return Answer.failed({ code: 'INTERNAL', message: panicMessage(panic) });
     }
     if (answer & HAS_NEWS) this.#listener?.deref()?.sync(user);
-    const kind = kindOfAnswer(answer);
-    if (kind === READY) return this.#answers[payloadOf(answer)];
-    return kind === NONE_BEYOND_RULES ? (this.paths.find(key) ?? NOT_FOUND) : undefined;
+    if (kindOfAnswer(answer) === READY) return this.#answers[payloadOf(answer)];
+    return this.paths.find(key) ?? NOT_FOUND;
   }
 
   /** They are no longer in force. */

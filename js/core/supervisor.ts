@@ -17,6 +17,12 @@ const SETTLED = Promise.resolve();
 const headersFunction = ({ headers }: Options) =>
   typeof headers === 'function' ? headers : undefined;
 
+/** In bytes. A manager with a small cache has few users worth knowing. */
+function knownUsersLimit(options: Options): number {
+  const { maxCacheBytes, maxCacheSize } = settings(options);
+  return Math.min(maxCacheBytes / 8, maxCacheSize * 4096);
+}
+
 export class Supervisor implements EngineOwner {
   options: Options;
   observer: Observer;
@@ -103,6 +109,8 @@ export class Supervisor implements EngineOwner {
       this.#retired = [...this.#retired, oldEngine].filter((engine) => !engine.closed);
     } else {
       this.#engine.command({ configure: settings(options) }, encode('', this.user) as number);
+      const limit = knownUsersLimit(options);
+      if (limit !== knownUsersLimit(old)) this.#engine.knownUsers.reset(limit);
     }
     const isOtherUser = !oldUser.equals(this.user);
     const startsFetching = !isActive(old) || (options.autoFetch === true && !old.autoFetch);
@@ -169,7 +177,10 @@ export class Supervisor implements EngineOwner {
 
   #build(options: Options, base: string, replaces?: Engine): Engine {
     const config = `${base.slice(0, -1)},"settings":${JSON.stringify(settings(options))}}`;
-    return new Engine(config, options.user ?? NOBODY, headersFunction(options), this, replaces);
+    const user = options.user ?? NOBODY;
+    const engine = new Engine(config, user, headersFunction(options), this, replaces);
+    engine.knownUsers.reset(knownUsersLimit(options));
+    return engine;
   }
 
   #start(refresh = false): void {

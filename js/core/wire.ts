@@ -13,20 +13,19 @@ const MAX_DEPTH = 32;
 /** Up to this length, a loop beats a call into Node. */
 const SHORT_TEXT = 64;
 const LIMIT = 2 + 3 * MAX_KEY_LENGTH + MAX_USER_BYTES;
-
-const NULL = 0;
+export const NULL = 0;
 const FALSE = 1;
-const TRUE = 2;
-const NUMBER = 3;
-const TEXT = 4;
-const ARRAY = 5;
-const OBJECT = 6;
-const BIGINT = 7;
+export const TRUE = 2;
+export const NUMBER = 3;
+export const TEXT = 4;
+export const ARRAY = 5;
+export const OBJECT = 6;
+export const BIGINT = 7;
 
 /** The slack lets one short write start at the limit unchecked. */
 export const buffer = new Uint8Array(LIMIT + 2 * SHORT_TEXT);
 export const numbers = new DataView(buffer.buffer);
-const utf8 = Buffer.from(buffer.buffer);
+export const utf8 = Buffer.from(buffer.buffer);
 // V8 makes the first free inside `for…in`, which it does not for `Object.hasOwn`.
 const { hasOwnProperty: owns, propertyIsEnumerable: lists } = Object.prototype;
 
@@ -90,7 +89,7 @@ function closeBlock(at: number, end: number): number {
 export function toJson(value: object, name: string | number): unknown {
   const convert = (value as { toJSON?: unknown }).toJSON;
   if (typeof convert === 'function') {
-    return isoText(value, convert) ?? convert.call(value, String(name));
+    return isoText(value) ?? convert.call(value, String(name));
   }
   const kind = kindOf(value);
   if (kind === undefined) return value;
@@ -102,7 +101,7 @@ export function toJson(value: object, name: string | number): unknown {
 export function simplify(value: unknown, name: string | number): unknown {
   const plain = typeof value === 'object' && value !== null ? toJson(value, name) : value;
   if (typeof plain === 'function' || typeof plain === 'symbol') return undefined;
-  if (typeof plain !== 'object' || plain === null) return plain;
+  if (typeof plain !== 'object' || plain === null || Array.isArray(plain)) return plain;
   const isBoxed =
     plain instanceof String ||
     plain instanceof Number ||

@@ -46,7 +46,7 @@ impl Manager {
 
     /// An invalidation may have been missed, so every entry is refreshed at its next read.
     pub fn mark_all_stale(&mut self) {
-        self.remote.mark_all_stale();
+        self.remote.mark_all_stale(&self.cx);
     }
 
     pub fn configure(&mut self, settings: Settings, user: UserKey, now: Time) {

@@ -56,6 +56,12 @@ impl Manager {
         self.remote.default_user()
     }
 
+    /// The key of a flag of the rules in force.
+    #[inline]
+    pub fn key_at(&self, position: usize) -> Option<&Key> {
+        self.local.rules()?.key_at(position)
+    }
+
     /// The user that a call wrote, or the default one if it wrote none.
     pub fn user_key(&self, bytes: &[u8]) -> Option<UserKey> {
         match bytes {

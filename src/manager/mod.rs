@@ -24,12 +24,12 @@ mod work;
 use std::sync::Arc;
 
 pub use exposures::Exposures;
-pub use local::{Occasion, Snapshot};
+pub use local::Snapshot;
 pub use messages::*;
 pub use settings::{Capabilities, KeysPerRequest, Polling, Settings};
 pub use view::{SentLists, SharedList, View};
 
-use crate::model::{Failure, Millis, Read, Time, UserKey, WorkId};
+use crate::model::{Failure, Millis, Read, Time, User, UserKey, WorkId};
 use crate::rules::RuleSet;
 use context::Context;
 use local::Local;
@@ -59,10 +59,17 @@ impl Manager {
         remote.read(cx, local, read, mode, now)
     }
 
-    /// A read whose user has only what the flag's rules name. `None` asks for the whole user.
+    /// A read of the flag at `position`, whose user has only what its rules name. `None` asks for
+    /// the key and the whole user.
     #[inline]
-    pub fn read_partial(&mut self, read: Read, mode: Mode, now: Time) -> Option<ResultRef> {
-        self.local.read_partial(&mut self.cx, read, mode, now)
+    pub fn read_partial(
+        &mut self,
+        position: usize,
+        user: &User,
+        mode: Mode,
+        now: Time,
+    ) -> Option<ResultRef> {
+        self.local.read_partial(&mut self.cx, position, user, mode, now)
     }
 
     /// Whether the front may take all of a user's flags from its rules. If not, it calls

@@ -31,6 +31,10 @@ impl Work {
         self.last_id
     }
 
+    pub fn last_id(&self) -> WorkId {
+        self.last_id
+    }
+
     pub fn next_ticket(&mut self) -> Ticket {
         self.last_ticket = (self.last_ticket + 1) % TICKET_LIMIT;
         self.last_ticket

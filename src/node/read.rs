@@ -14,11 +14,10 @@ use napi_derive::napi;
 use super::manager::{NativeManager, with};
 use super::rules::{NativeRules, RULES};
 use super::{misuse, parse};
-use crate::manager::{Answer, Mode, Occasion};
+use crate::manager::{Answer, Manager, Mode};
 use crate::model::{Read, User};
-use crate::rules::Verdict;
 
-/// The front sets the first three, and calls `read()`.
+/// The front sets the operands, and calls `read()`.
 #[repr(C)]
 struct Registers {
     handle: u32,
@@ -28,6 +27,8 @@ struct Registers {
     word: u32,
     /// Whether a read that [`EXPOSES`] has been reported before.
     is_repeat: u32,
+    /// Stands for the key in a read that is [`PARTIAL`] or of [`RULES_ALONE`].
+    position: u32,
     /// On the wall clock: given by a read of [`ALL`], and taken by a read of [`RULES_ALONE`].
     time: f64,
     /// The id of the results that the front has for a read of [`ALL`].
@@ -49,7 +50,7 @@ enum Kind {
     /// With the ticket.
     Waiting,
     Loading,
-    /// The rules cannot answer, or not from a part of the user.
+    /// A part of the user is not enough.
     Declined,
     /// The rules say it all: any flag that they lack does not exist.
     NoneBeyondRules,
@@ -63,6 +64,15 @@ enum Kind {
 #[inline]
 fn answer((kind, payload): (Kind, u32), has_news: bool, background: bool) -> u32 {
     payload << 5 | (kind as u32) << 2 | u32::from(has_news) << 1 | u32::from(background)
+}
+
+/// The read with the key and the user that it leaves out.
+#[inline]
+fn spell_out<'a>(read: Read<'a>, position: Option<usize>, manager: &'a Manager) -> Read<'a> {
+    Read {
+        key: position.and_then(|at| manager.key_at(at)).map_or(read.key, |key| key.as_bytes()),
+        user: if read.user.is_empty() { manager.default_user().bytes() } else { read.user },
+    }
 }
 
 impl Registers {
@@ -89,16 +99,17 @@ impl Registers {
     fn read_flag(&mut self, manager: &mut NativeManager) -> Result<u32> {
         let NativeManager { driver, buffer, exposures, .. } = manager;
         let (read, mode) = (parse(buffer, self.end)?, self.mode());
-        let (outcome, background) = driver.read(|manager, now| match self.has(PARTIAL) {
-            true => manager.read_partial(read, mode, now).map(Answer::Ready),
-            false => Some(manager.read(read, mode, now)),
+        let position = self.has(PARTIAL).then_some(self.position as usize);
+        let (outcome, background) = driver.read(|manager, now| match position {
+            Some(at) => {
+                manager.read_partial(at, &User::parse(read.user)?, mode, now).map(Answer::Ready)
+            }
+            None => Some(manager.read(read, mode, now)),
         });
         let outcome = match outcome {
             Some(Answer::Ready(result)) => {
                 if self.has(EXPOSES) {
-                    let default_user = driver.manager().default_user().bytes();
-                    let user = if read.user.is_empty() { default_user } else { read.user };
-                    let read = Read { user, ..read };
+                    let read = spell_out(read, position, driver.manager());
                     let seen = exposures.as_mut();
                     self.is_repeat = seen.is_some_and(|seen| seen.is_repeat(read, result)).into();
                 }
@@ -142,13 +153,10 @@ impl Registers {
 
     #[inline(never)]
     fn read_rules(&self, NativeRules { snapshot, buffer, .. }: &NativeRules) -> Result<u32> {
-        let Read { key, user } = parse(buffer, self.end)?;
-        let user = User::parse(user).ok_or_else(|| misuse("a malformed user"))?;
-        let outcome = match snapshot.settle(key, &user, Occasion::Read(self.time as u64), &mut ()) {
-            Verdict::Result(at) => (Kind::Ready, at),
-            Verdict::NotFound => (Kind::NoneBeyondRules, 0),
-            Verdict::Unlisted | Verdict::Remote => (Kind::Declined, 0),
-        };
+        let user = User::parse(parse(buffer, self.end)?.user);
+        let user = user.ok_or_else(|| misuse("a malformed user"))?;
+        let result = snapshot.read(self.position as usize, &user, self.time as u64);
+        let outcome = result.map_or((Kind::NoneBeyondRules, 0), |at| (Kind::Ready, at));
         Ok(answer(outcome, snapshot.has_findings(), false))
     }
 }

@@ -24,12 +24,12 @@ pub fn open(port: u32, snapshot: Snapshot) -> Result<u32> {
     Ok(RULES.with(|all| all.insert(port, rules)))
 }
 
-/// What the flag in the buffer names of a user, or all flags if the key is empty.
+/// The plan for the flag in the buffer, or for all flags if the key is empty.
 #[napi(catch_unwind)]
-pub fn rules_usage(handle: u32, end: u32) -> Result<String> {
+pub fn plan_read(handle: u32, end: u32) -> Result<String> {
     RULES.with(|all| {
         all.with(handle, |NativeRules { snapshot, buffer, .. }| {
-            to_json(&snapshot.usage(Some(parse(buffer, end)?.key).filter(|key| !key.is_empty())))
+            to_json(&snapshot.plan(Some(parse(buffer, end)?.key).filter(|key| !key.is_empty())))
         })
     })
 }

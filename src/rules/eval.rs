@@ -33,7 +33,12 @@ type Memo = FnvHashMap<usize, bool>;
 impl RuleSet {
     #[inline]
     pub fn evaluate(&self, key: &[u8], input: &Input, observer: &mut impl Observer) -> Verdict {
-        let Some(flag) = self.flag(key) else { return Verdict::Unlisted };
+        self.position(key).map_or(Verdict::Unlisted, |at| self.evaluate_at(at, input, observer))
+    }
+
+    #[inline]
+    pub fn evaluate_at(&self, at: usize, input: &Input, observer: &mut impl Observer) -> Verdict {
+        let Some(flag) = self.flags.get(at) else { return Verdict::Unlisted };
         match &flag.body {
             Body::Absent => Verdict::NotFound,
             Body::Remote => Verdict::Remote,

@@ -211,9 +211,19 @@ impl RuleSet {
         self.text.get(self.flag(key.as_bytes())?.span.clone())
     }
 
+    /// Where a flag stands among those of the document.
     #[inline]
+    pub fn position(&self, key: &[u8]) -> Option<usize> {
+        self.index.get(key).copied()
+    }
+
+    #[inline]
+    pub fn key_at(&self, position: usize) -> Option<&Key> {
+        self.flags.get(position).map(|flag| &flag.key)
+    }
+
     fn flag(&self, key: &[u8]) -> Option<&Flag> {
-        self.flags.get(*self.index.get(key)?)
+        self.flags.get(self.position(key)?)
     }
 }
 

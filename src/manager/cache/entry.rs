@@ -18,6 +18,10 @@ impl Stamp {
         Self { at, marked_stale: false }
     }
 
+    pub fn stale_if(self, marked_stale: bool) -> Self {
+        Self { marked_stale, ..self }
+    }
+
     pub fn at(self) -> Time {
         self.at
     }

@@ -17,7 +17,7 @@ use crate::rules::{Finding, Problem, RuleSet};
 use load::Load;
 use loaded_rules::LoadedRules;
 use self_check::SelfCheck;
-pub use snapshot::{Occasion, Snapshot};
+pub use snapshot::Snapshot;
 
 #[derive(Default)]
 pub struct Local {

@@ -43,15 +43,16 @@ impl Local {
     pub fn read_partial(
         &mut self,
         cx: &mut Context,
-        read: Read,
+        position: usize,
+        user: &User,
         mode: Mode,
         now: Time,
     ) -> Option<ResultRef> {
         self.takes_partial_user(cx, mode, now).then_some(())?;
-        let user = User::parse(read.user)?;
-        let result = self.result(read.key, &user, Occasion::Read(now.wall), &mut ())?;
+        let rules = self.rules.as_ref()?;
         cx.stats.hits += 1;
-        Some(result)
+        let result = rules.snapshot().read(position, user, now.wall);
+        result.map_or(Some(ResultRef::NOT_FOUND), |at| rules.reference(at))
     }
 
     /// Whether the rules that the front has are all that it needs for a user's flags.

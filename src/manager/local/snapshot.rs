@@ -5,15 +5,24 @@ use std::fmt;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use serde::Serialize;
+
 use crate::manager::context::Context;
 use crate::model::{Key, Millis, User};
-use crate::rules::{Input, Monitor, Observer, RuleSet, Usage, Verdict};
+use crate::rules::{Input, Monitor, Observer, ResultIndex, RuleSet, Usage, Verdict};
 
 /// When an evaluation is made, on the wall clock, and whether for an application's own read.
 #[derive(Clone, Copy)]
 pub enum Occasion {
     Read(Millis),
     Inspection(Millis),
+}
+
+/// What the front must know to read a flag without its key, and with a part of the user.
+#[derive(Serialize)]
+pub struct Plan<'a> {
+    position: Option<usize>,
+    usage: Usage<'a>,
 }
 
 #[derive(Clone)]
@@ -37,7 +46,16 @@ impl Snapshot {
         }
     }
 
-    /// Every evaluation passes here: reads, `explain` and the self-check.
+    /// Every evaluation gets its input here: reads, `explain` and the self-check.
+    #[inline]
+    fn input<'a>(&'a self, user: &'a User<'a>, occasion: Occasion) -> Input<'a> {
+        let (now, monitor) = match occasion {
+            Occasion::Read(now) => (now, Some(&*self.monitor)),
+            Occasion::Inspection(now) => (now, None),
+        };
+        Input { user, environment: self.environment.as_deref(), now, monitor }
+    }
+
     #[inline]
     pub(super) fn evaluate(
         &self,
@@ -46,17 +64,21 @@ impl Snapshot {
         occasion: Occasion,
         observer: &mut impl Observer,
     ) -> Verdict {
-        let (now, monitor) = match occasion {
-            Occasion::Read(now) => (now, Some(&*self.monitor)),
-            Occasion::Inspection(now) => (now, None),
-        };
-        let environment = self.environment.as_deref();
-        self.set.evaluate(key, &Input { user, environment, now, monitor }, observer)
+        self.set.evaluate(key, &self.input(user, occasion), observer)
+    }
+
+    /// Reads a flag that has a [`Plan`]. `None` if it does not exist.
+    #[inline]
+    pub fn read(&self, position: usize, user: &User, now: Millis) -> Option<ResultIndex> {
+        match self.set.evaluate_at(position, &self.input(user, Occasion::Read(now)), &mut ()) {
+            Verdict::Result(at) => Some(at),
+            _ => None,
+        }
     }
 
     /// A result, `NotFound`, or `Remote` for a flag that is left to the service.
     #[inline]
-    pub fn settle(
+    pub(super) fn settle(
         &self,
         key: &[u8],
         user: &User,
@@ -73,12 +95,13 @@ impl Snapshot {
         }
     }
 
-    /// Of one flag, or of all. `None` for a flag of the service, which is sent the whole user.
-    pub fn usage(&self, key: Option<&[u8]>) -> Option<Usage<'_>> {
-        let is_remote = |key| {
-            self.settle(key, &User::NOBODY, Occasion::Inspection(0), &mut ()) == Verdict::Remote
-        };
-        (!key.is_some_and(is_remote)).then(|| self.set.usage(key))
+    /// For one flag, or for all. `None` for a flag of the service, which is sent the whole user.
+    pub fn plan(&self, key: Option<&[u8]>) -> Option<Plan<'_>> {
+        let settle = |key| self.settle(key, &User::NOBODY, Occasion::Inspection(0), &mut ());
+        (key.map(settle) != Some(Verdict::Remote)).then(|| Plan {
+            position: key.and_then(|key| self.set.position(key)),
+            usage: self.set.usage(key),
+        })
     }
 
     /// Whether these rules alone give every flag of every user.

@@ -28,6 +28,8 @@ pub struct Remote {
     /// When the first in the queue may go, while the throttle holds it.
     next_turn: Option<Millis>,
     newest_success: WorkId,
+    /// Replies to work up to this may be older than an invalidation that was missed.
+    stale_up_to: WorkId,
     /// Until `autoFetch` has succeeded: when to try again, and how often that was done.
     auto_fetch_retry: Option<(Millis, u32)>,
     /// Where a read sorts its user's properties.
@@ -44,6 +46,7 @@ impl Remote {
             throttle: Throttle::default(),
             next_turn: None,
             newest_success: 0,
+            stale_up_to: 0,
             auto_fetch_retry: None,
             scratch: Vec::new(),
         }
@@ -68,8 +71,9 @@ impl Remote {
         self.requests.invalidate(key, user);
     }
 
-    pub fn mark_all_stale(&mut self) {
+    pub fn mark_all_stale(&mut self, cx: &Context) {
         self.cache.mark_all_stale();
+        self.stale_up_to = cx.work.last_id();
     }
 
     /// Tells the front what the cache has to say.

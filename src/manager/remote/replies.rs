@@ -28,6 +28,7 @@ impl Remote {
         let request = self.requests.get_mut(id)?;
         let Phase::Sent(sent) = request.phase() else { return None };
         let left = request.time_left(&cx.settings, now);
+        let stamp = |at| Stamp::new(at).stale_if(id <= self.stale_up_to);
         let failure = match reply {
             Ok(Reply::NotModified) if request.previous_set().is_none() => Failure::http(304),
             // A reply that outlived its deadline lay unread, as in a freeze, and is that old.
@@ -35,9 +36,9 @@ impl Remote {
                 if self.cache.age(request.user(), now).is_some_and(|age| age < now.since(sent)) {
                     request.mark_outdated();
                 }
-                return self.succeed(cx, known, id, reply, Stamp::new(sent), now);
+                return self.succeed(cx, known, id, reply, stamp(sent), now);
             }
-            Ok(reply) => return self.succeed(cx, known, id, reply, Stamp::new(now), now),
+            Ok(reply) => return self.succeed(cx, known, id, reply, stamp(now), now),
             Err(failure) => failure,
         };
         // A dead connection is replaced at once; a struggling service gets a moment.

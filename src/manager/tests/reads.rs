@@ -94,3 +94,15 @@ fn flush_waits_for_earlier_work_only() {
     assert!(world.settled.contains_key(&flush));
     assert_eq!(world.sent.len(), 1);
 }
+
+#[test]
+fn a_reply_that_was_on_its_way_when_invalidations_were_missed_is_stale() {
+    let mut world = World::remote();
+    world.waiting("a", "u");
+    world.manager.mark_all_stale();
+    world.answer(json!("old"));
+    assert_eq!(world.ready("a", "u")["value"], "old");
+    world.answer(json!("new"));
+    assert_eq!(world.ready("a", "u")["value"], "new");
+    assert_eq!(world.manager.stats().stale_hits, 1);
+}
