@@ -25,10 +25,10 @@ export const events = {
   contenders: forBoth((sdk) => {
     const client = (batchSize) =>
       new sdk.Databuddy({ apiKey: 'bench', apiUrl: serviceUrl, batchSize });
-    const [small, large, crowd] = [client(10), client(100), small.people(30_000)];
+    const [byTens, byHundreds, crowd] = [client(10), client(100), small.people(30_000)];
     return rounds(async () => ({
-      small: await deliver(small, crowd),
-      large: await deliver(large, crowd),
+      small: await deliver(byTens, crowd),
+      large: await deliver(byHundreds, crowd),
     }));
   }),
 };

@@ -17,6 +17,7 @@ import {
   buffer,
   MAX_KEY_LENGTH,
   MAX_USER_BYTES,
+  numbers,
   progress,
   resume,
   simplify,
@@ -61,7 +62,7 @@ export function encode(
 ): number | InvalidInput {
   held = 0;
   if (progress.writers > 0) return encodeNested(key, user, only);
-  const start = writeId(key, 0);
+  const start = key === '' ? writeEmpty(0) : writeText(key, 0);
   return user === undefined || user === null ? start : encodeUser(user, start, only, known);
 }
 
@@ -164,11 +165,12 @@ function writeUser(user: unknown, start: number, only?: Projection, known?: Know
   // These stand in for a missing id.
   if (userId === '' && wanted & USER_ID) wanted |= EMAIL | ANONYMOUS_ID;
   resume();
-  let at = writeId(wanted & USER_ID ? userId : '', start);
-  at = writeId(wanted & EMAIL ? email : '', at);
-  at = writeId(wanted & ORGANIZATION_ID ? organizationId : '', at);
-  at = writeId(wanted & TEAM_ID ? teamId : '', at);
-  at = writeId(wanted & ANONYMOUS_ID ? anonymousId : '', at);
+  let at = start;
+  at = userId && wanted & USER_ID ? writeText(userId, at) : writeEmpty(at);
+  at = email && wanted & EMAIL ? writeText(email, at) : writeEmpty(at);
+  at = organizationId && wanted & ORGANIZATION_ID ? writeText(organizationId, at) : writeEmpty(at);
+  at = teamId && wanted & TEAM_ID ? writeText(teamId, at) : writeEmpty(at);
+  at = anonymousId && wanted & ANONYMOUS_ID ? writeText(anonymousId, at) : writeEmpty(at);
   if (ofrepUserId !== undefined) at = writeOfrepUserId(ofrepUserId, at);
   if (properties === undefined) return at;
   if (only !== undefined) return writeNamedEntries(properties, only, at, 1);
@@ -196,11 +198,9 @@ function writeOfrepUserId(id: unknown, at: number): number {
   return writeValue(simplify(id, 'userId'), at + 3, 1);
 }
 
-/** Most ids are absent, and this is small enough for V8 to inline. */
-function writeId(id: string, at: number): number {
-  if (id !== '') return writeText(id, at);
-  buffer[at] = 0;
-  buffer[at + 1] = 0;
+/** Most ids are absent. V8 inlines this only as long as it does not call `writeText`. */
+function writeEmpty(at: number): number {
+  numbers.setUint16(at, 0);
   return at + 2;
 }
 

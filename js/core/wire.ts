@@ -91,8 +91,8 @@ export function toJson(value: object, name: string | number): unknown {
   if (typeof convert === 'function') {
     return isoText(value) ?? convert.call(value, String(name));
   }
-  const kind = kindOf(value);
-  if (kind === undefined) return value;
+  // The first test is the cheaper, and settles most.
+  if (value.constructor === Object || kindOf(value) === undefined) return value;
   if ((value as Set<unknown>).size > MAX_USER_BYTES) throw TOO_LARGE;
   return fromCollection(value);
 }
