@@ -36,7 +36,7 @@ export interface FlagResult<T = unknown> {
   readonly variant?: string;
   /** With reason `ERROR`. */
   readonly error?: Pick<FlagsFailure, 'code' | 'message' | 'serviceCode'>;
-  /** An OFREP service's. It is not enumerable, so it is never sent on to a browser. */
+  /** An OFREP service's, or GrowthBook's. It is not enumerable, so it is never sent on to a browser. */
   readonly metadata?: Readonly<Record<string, string | number | boolean>>;
   /** The value is older than `cacheTtl`. */
   readonly stale?: true;
@@ -100,6 +100,46 @@ export interface Exposure {
     anonymousId?: string;
     properties?: Record<string, unknown>;
   };
+  /** With GrowthBook's rules, if the value is a variation of an experiment. */
+  experiment?: ExperimentAssignment;
+}
+
+/** A user's place in one of GrowthBook's experiments. The variation's key is the `variant`. */
+export interface ExperimentAssignment {
+  key: string;
+  /** The variation's position, from 0. */
+  variationId: number;
+  /** The attribute that the user was bucketed by, and its value as text. */
+  hashAttribute: string;
+  hashValue: string;
+  /** Of a contextual bandit. The leaf is -1 if none of its contexts holds. */
+  leafId?: number;
+  banditVersion?: number;
+  variationWeight?: number;
+}
+
+export interface UnleashOptions {
+  /** The server's API, such as `https://unleash.example.com/api`. */
+  url: string | URL;
+  /** A backend token. Leave it out only if the server needs none, or `headers` gives it. */
+  token?: string | undefined;
+  appName: string;
+  /** Default: the name of this machine. */
+  instanceId?: string | undefined;
+  /** Registers, and reports how often each flag is read. Default true. */
+  metrics?: boolean | undefined;
+  /** In milliseconds. Default 60000. */
+  metricsInterval?: number | undefined;
+}
+
+export interface GrowthBookOptions {
+  /** Such as `https://cdn.growthbook.io`, or your own server or proxy. */
+  apiHost: string | URL;
+  clientKey: string;
+  /** For an SDK connection with encryption. */
+  decryptionKey?: string | undefined;
+  /** Follows the stream of changes if the host offers one. Default true. */
+  streaming?: boolean | undefined;
 }
 
 /** The type of each flag's value, by key. This one allows any key. */
@@ -270,8 +310,8 @@ export interface NetworkOptions {
 }
 
 /**
- * Give exactly one source: `clientId`, `ofrepUrl`, `flags`, `flagsFile` or `flagsUrl`.
- * Times are in milliseconds.
+ * Give exactly one source: `clientId`, `ofrepUrl`, `flags`, `flagsFile`, `flagsUrl`, `unleash` or
+ * `growthbook`. Times are in milliseconds.
  */
 export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends NetworkOptions {
   /** A Databuddy website's or organization's id. */
@@ -284,12 +324,16 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   apiKey?: string | undefined;
   /** The base URL of an OFREP service. */
   ofrepUrl?: string | URL | undefined;
-  /** Rules: a flag file, a Flagly document or a Databuddy flag list. */
+  /** Rules: a flag file, or a document of Unleash, GrowthBook, Databuddy or Flagly. */
   flags?: DefinedFlags<Defined> | object | undefined;
   /** Rules in a JSON or YAML file, reloaded when it changes. */
   flagsFile?: string | URL | undefined;
   /** Rules at a URL, polled with its ETag. */
   flagsUrl?: string | URL | undefined;
+  /** An Unleash server, whose rules are polled and evaluated in the process. */
+  unleash?: UnleashOptions | undefined;
+  /** A GrowthBook SDK connection, likewise. */
+  growthbook?: GrowthBookOptions | undefined;
 
   /** The user of reads that give none. */
   user?: UserContext | undefined;

@@ -1,6 +1,7 @@
 // The flag service and event collector of the benchmark, in a process of its own.
 import { createServer } from 'node:http';
-import { FLAGS, isOnFor } from './users.mjs';
+import { unleashDocument } from './peers/documents.mjs';
+import { FLAGS, isOnFor, KEY } from './users.mjs';
 
 let [requests, events] = [0, 0];
 
@@ -21,6 +22,7 @@ function evaluate({ clientId, keys = allFlags(clientId), userId }) {
 
 function answer(url, body) {
   if (url === '/counts') return { requests, events };
+  if (url.startsWith('/client/')) return body ? {} : unleashDocument([KEY]);
   requests++;
   if (url === '/track') {
     const count = JSON.parse(body).length;

@@ -1,17 +1,14 @@
 // Runs the suites of runners/ in a project that has Jest, Vitest and the built package installed.
 import assert from 'node:assert/strict';
-import { execFileSync, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { test } from 'node:test';
-import { root, scratch } from '../support/files.mjs';
+import { root } from '../support/files.mjs';
+import { install as installPackages } from '../support/packages.mjs';
 
 function install(t) {
-  const project = scratch(t);
-  const filter = (path) => basename(path) !== 'node_modules';
-  cpSync(join(root, '__test__/integration/runners'), project, { recursive: true, filter });
-  const flags = ['--ignore-scripts', '--include=dev', '--no-audit', '--prefer-offline'];
-  execFileSync('npm', ['ci', ...flags], { cwd: project, stdio: 'pipe' });
+  const { folder: project } = installPackages(t, 'runners');
   // A copy, since both runners treat a linked package as the project's own source.
   const addons = readdirSync(root).filter((name) => name.endsWith('.node'));
   for (const name of ['package.json', 'dist', ...addons]) {

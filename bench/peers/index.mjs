@@ -1,13 +1,11 @@
-// The same flag in each peer, offline and with telemetry off: on for an email suffix, for a plan
-// in a list, and for 25% of the rest. Each is given the flag's keys and a kind of user. It gives
-// `context`, which is called once for a request, and `isOn`, which reads a flag with that.
+// The flag of documents.mjs in each peer, offline and with telemetry off. Each is given the flag's
+// keys and a kind of user. It gives `context`, which is called once for a request, and `isOn`,
+// which reads a flag with that.
 import { once } from 'node:events';
 import { serviceUrl } from '../measure.mjs';
+import { forEach, growthBookPayload, PLANS, SUFFIX, unleashDocument } from './documents.mjs';
 
-export const SUFFIX = '@example.com';
-export const PLANS = ['pro', 'enterprise'];
 const silent = { debug() {}, info() {}, warn() {}, error() {} };
-const forEach = (keys, flag) => Object.fromEntries(keys.map((key) => [key, flag]));
 
 export const localPeers = {
   async '@openfeature/flagd-core'(keys, { flatOf }) {
@@ -42,22 +40,22 @@ export const localPeers = {
 
   async GrowthBook(keys, { flatOf }) {
     const { GrowthBookClient } = await import('@growthbook/growthbook');
-    const rules = [
-      { condition: { email: { $regex: '@example\\.com$' } }, force: true },
-      { condition: { plan: { $in: PLANS } }, force: true },
-      { coverage: 0.25, hashAttribute: 'targetingKey', force: true },
-    ];
-    const payload = { features: forEach(keys, { defaultValue: false, rules }) };
+    const payload = growthBookPayload(keys);
+    const attributesOf = (person) => {
+      const attributes = flatOf(person);
+      attributes.id = person.id;
+      return attributes;
+    };
     const client = new GrowthBookClient({ apiHost: serviceUrl }).initSync({ payload });
     // A scoped instance is its advice for a request, and only a cost for a single read.
     if (keys.length === 1) {
       return {
-        context: (person) => ({ attributes: flatOf(person) }),
+        context: (person) => ({ attributes: attributesOf(person) }),
         isOn: (key, context) => client.isOn(key, context),
       };
     }
     return {
-      context: (person) => client.createScopedInstance({ attributes: flatOf(person) }),
+      context: (person) => client.createScopedInstance({ attributes: attributesOf(person) }),
       isOn: (key, scoped) => scoped.isOn(key),
     };
   },
@@ -103,26 +101,13 @@ export const localPeers = {
 
   async Unleash(keys, { flatOf }) {
     const { InMemStorageProvider, Unleash } = await import('unleash-client');
-    const where = (contextName, operator, values) => ({
-      name: 'default',
-      constraints: [{ contextName, operator, values }],
-    });
-    const rollout = {
-      name: 'flexibleRollout',
-      parameters: { rollout: '25', stickiness: 'userId', groupId: keys[0] },
-    };
-    const strategies = [
-      where('email', 'STR_ENDS_WITH', [SUFFIX]),
-      where('plan', 'IN', PLANS),
-      rollout,
-    ];
     const client = new Unleash({
       appName: 'bench',
       url: serviceUrl,
       refreshInterval: 0,
       disableMetrics: true,
       storageProvider: new InMemStorageProvider(),
-      bootstrap: { data: keys.map((name) => ({ name, enabled: true, strategies })) },
+      bootstrap: { data: unleashDocument(keys).features },
     });
     await once(client, 'ready');
     return {

@@ -12,19 +12,30 @@ import {
   sync,
 } from './hits.mjs';
 import { loading } from './loading.mjs';
-import { local, localScale, localSmall, request, requestLarge } from './local.mjs';
+import {
+  growthbook,
+  local,
+  localScale,
+  localSmall,
+  request,
+  requestLarge,
+  unleash,
+} from './local.mjs';
 import { churn, miss } from './misses.mjs';
-import { cold, express } from './servers.mjs';
+import { cold, express, streams } from './servers.mjs';
 
 export const workloads = {
   local,
   request,
   requestLarge,
+  unleash,
+  growthbook,
   cached,
   cachedSets,
   exposures,
   exposuresLocal,
   express,
+  streams,
   localSmall,
   cachedSmall,
   sync,

@@ -1,5 +1,6 @@
-import { nanosPerRead, sdks } from '../measure.mjs';
-import { localPeers, PLANS, SUFFIX } from '../peers/index.mjs';
+import { nanosPerRead, sdks, serviceUrl } from '../measure.mjs';
+import { growthBookPayload, PLANS, SUFFIX } from '../peers/documents.mjs';
+import { localPeers } from '../peers/index.mjs';
 import { FLAGS, KEY, minimal, small, typical } from '../users.mjs';
 
 export const definition = (plans = PLANS) => ({
@@ -69,6 +70,32 @@ const oneReadOf = (who, kind) => ({
 
 export const local = oneReadOf('the typical user', typical);
 export const localSmall = oneReadOf('the small user', minimal);
+
+const fromUnleash = (metrics) => async () => {
+  const unleash = { url: serviceUrl, appName: 'bench', metrics };
+  const manager = (await sdks.Halyard()).createServerFlagsManager({ unleash });
+  await manager.waitForInit();
+  return oneRead(manager, typical);
+};
+
+export const unleash = {
+  title: "One read of Unleash's document, for the typical user",
+  metrics: local.metrics,
+  contenders: {
+    'Halyard, counting reads': fromUnleash(true),
+    'Halyard, with `metrics: false`': fromUnleash(false),
+    'Unleash, with no metrics': local.contenders.Unleash,
+  },
+};
+
+export const growthbook = {
+  title: "One read of GrowthBook's payload, for the typical user",
+  metrics: local.metrics,
+  contenders: {
+    Halyard: withFlags(typical, () => growthBookPayload([KEY])),
+    GrowthBook: local.contenders.GrowthBook,
+  },
+};
 
 const FIVE = FLAGS.slice(0, 5);
 

@@ -2,8 +2,9 @@ import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
-import { PEER, rounds, serviceUrl } from '../measure.mjs';
-import { isOnFor, KEY, typical } from '../users.mjs';
+import { PEER, rounds, sdks, serviceUrl } from '../measure.mjs';
+import { FLAGS, isOnFor, KEY, typical } from '../users.mjs';
+import { keysOf, rulesFor } from './local.mjs';
 
 function coldStarts(specifier) {
   const script = `
@@ -75,4 +76,38 @@ export const express = {
     awaits: ['limit: % with three awaits and no flags'],
   },
   contenders: { Halyard: expressRates },
+};
+
+const flipAmong = (count) => async () => {
+  const { createFlagsHandler } = await import('halyard-flags/http');
+  const manager = (await sdks.Halyard()).createServerFlagsManager({
+    flags: rulesFor(keysOf(count)),
+  });
+  const user = (_, person) => typical.userOf(person);
+  const handler = createFlagsHandler(manager, { keys: FLAGS.slice(0, 5), user });
+  const open = async (person) => {
+    const request = new Request(serviceUrl, { headers: { accept: 'text/event-stream' } });
+    return (await handler(request, person)).body.getReader();
+  };
+  const readers = await Promise.all(typical.people(1000).map(open));
+  const next = () => Promise.all(readers.map((reader) => reader.read()));
+  // The streams' own timers do not keep a process alive.
+  setInterval(() => {}, 1000);
+  await next();
+  return rounds(async (round) => {
+    const began = performance.eventLoopUtilization();
+    manager.setOverride(KEY, { value: `flip ${round}` });
+    const events = await next();
+    const busy = performance.eventLoopUtilization(began).active;
+    if (!events.every(({ value }) => Buffer.from(value).includes(`flip ${round}`))) {
+      throw new Error('a stream missed the change');
+    }
+    return { busy };
+  });
+};
+
+export const streams = {
+  title: 'Flipping one flag with 1,000 open streams of five flags each',
+  metrics: { busy: ['ms of the event loop'] },
+  contenders: { '50 flags': flipAmong(50), '10,000 flags': flipAmong(10_000) },
 };

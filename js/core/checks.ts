@@ -11,7 +11,9 @@ export type Checked<Checks extends Record<string, Check<unknown>>> = {
 function describe(value: unknown, name: string): string {
   if (typeof value === 'string') {
     const mayBeSecret =
-      /^(apiKey|headers|ca|user|redis|proxy)\b/.test(name) ||
+      /^(apiKey|headers|ca|user|redis|proxy)\b|^(unleash|growthbook)(\.token|\.\w+Key)?$/.test(
+        name,
+      ) ||
       /[@?]/.test(value) ||
       value.length > 60;
     return mayBeSecret && value.trim() ? 'a string that is not one' : JSON.stringify(value);

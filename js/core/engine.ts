@@ -6,6 +6,7 @@ import type { EncodedUser } from './encoded-user';
 import { askForHeaders, type HeadersFunction } from './headers';
 import { KnownUsers } from './known-users';
 import {
+  type AssignmentJson,
   construct,
   native,
   panicMessage,
@@ -177,6 +178,12 @@ export class Engine implements Listener {
     return !this.closed && native.isNewExposure(this.#handle, end, fingerprint, ref);
   }
 
+  /** The buffer holds the user, up to `end`. `rules` must be in force, or shared. */
+  newAssignments(rules: Rules, position: number, end: number): AssignmentJson[] | undefined {
+    const json = !this.closed && native.newAssignments(this.#handle, rules.handle, position, end);
+    return json ? JSON.parse(json) : undefined;
+  }
+
   /** The waiter of a ticket. Unless nobody awaits it yet, it keeps the process alive. */
   waiter(ticket: number, isAwaited = true): Waiter {
     let waiter = this.#waiters.get(ticket);
@@ -277,7 +284,8 @@ export class Engine implements Listener {
     const waiter = this.#waiters.get(ticket);
     if (waiter === undefined) return;
     this.#waiters.delete(ticket);
-    waiter.rules = this.rules;
+    // It looks for experiments in them later, when others may be in force.
+    waiter.rules = this.rules?.hasExperiments ? this.rules.share() : this.rules;
     waiter.resolve(settlement);
     if (waiter.isAwaited && --this.#awaited === 0) setAwaited(this, false);
   }

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { CustomEventInput, Exposure } from 'halyard-flags';
+import type { CustomEventInput, ExperimentAssignment, Exposure } from 'halyard-flags';
 import type { Answer } from './answer';
 import { within } from './deadline';
 import { encode } from './encode';
@@ -10,14 +10,22 @@ import type { InvalidInput } from './invalid-input';
 import { native } from './native';
 import { type Options, settings } from './options';
 import { IDS_ALONE } from './projection';
+import type { Plan, Rules } from './rules';
 
 export function wantsExposures(options: Options): boolean {
   return options.onExposure !== undefined || options.exposures !== undefined;
 }
 
 /** Databuddy counts exposures by `profileId`, else by `anonymousId`. */
-function exposureEvent({ key, value, variant, enabled, user }: Exposure): CustomEventInput {
-  const properties = { flag: key, value, variant, enabled };
+function exposureEvent(exposure: Exposure): CustomEventInput {
+  const { key, value, variant, enabled, user, experiment } = exposure;
+  const properties = {
+    flag: key,
+    value,
+    variant,
+    enabled,
+    ...(experiment && { experiment: experiment.key }),
+  };
   return {
     name: '$flag_evaluated',
     profileId: user.userId,
@@ -50,21 +58,56 @@ function describe(engine: Engine, end: number | InvalidInput): Exposure['user'] 
 export function expose(
   engine: Engine,
   options: Options,
+  rules: Rules | undefined,
   key: string,
   user: unknown,
   answer: Answer,
 ): void {
   if (!answer.hasValue || answer.result.reason === 'OVERRIDE') return;
-  const { value, variant, enabled } = answer.result;
   ignoreErrors(() => {
+    const plan = rules?.hasExperiments ? rules.plan(key) : null;
+    if (rules && plan?.hasExperiments) {
+      exposeExperiments(engine, options, rules, plan, user);
+      if (answer.result.metadata?.source === 'experiment') return;
+    }
+    const { value, variant, enabled } = answer.result;
     answer.fingerprint ??= native.fingerprint(JSON.stringify([value, variant, enabled]));
     const end = encode(key, user, IDS_ALONE);
     if (typeof end !== 'number' || !engine.isNewExposure(end, answer.fingerprint, answer)) return;
-    // Rules may have answered a user who is past the limits as a whole.
-    const whole = options.onExposure && describe(engine, encode('', user));
-    const known = whole ?? describe(engine, encode('', user, IDS_ALONE));
-    const exposure = { key, value, variant, enabled, user: known ?? {} };
-    ignoreErrors(() => send(exposure, options));
-    return options.onExposure?.(exposure);
+    report(engine, options, user, { key, value, variant, enabled });
   });
+}
+
+/** A read may put a user in several: those of prerequisites, and those that pass them on. */
+function exposeExperiments(
+  engine: Engine,
+  options: Options,
+  rules: Rules,
+  plan: Plan,
+  user: unknown,
+): void {
+  // A getter of the user may let other rules in.
+  rules.share();
+  const end = encode('', user, plan.only.withIds);
+  if (typeof end !== 'number') return;
+  for (const { flag, result, hashValue } of engine.newAssignments(rules, plan.position, end) ??
+    []) {
+    const { value, variant, enabled, metadata } = (rules.answers[result] as Answer).result;
+    const { source, ruleId, experimentKey, ...rest } = metadata ?? {};
+    const experiment = { key: experimentKey, ...rest, hashValue } as ExperimentAssignment;
+    report(engine, options, user, { key: flag, value, variant, enabled, experiment });
+  }
+}
+
+function report(
+  engine: Engine,
+  options: Options,
+  user: unknown,
+  what: Omit<Exposure, 'user'>,
+): void {
+  // Rules may have answered a user who is past the limits as a whole.
+  const whole = options.onExposure && describe(engine, encode('', user));
+  const exposure = { ...what, user: whole ?? describe(engine, encode('', user, IDS_ALONE)) ?? {} };
+  ignoreErrors(() => send(exposure, options));
+  ignoreErrors(() => options.onExposure?.(exposure));
 }

@@ -133,7 +133,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     // Only rules read the user, and they are there only for a valid one.
     const captured = all?.user as EncodedUser;
     const given = { overrides: this.#overrides, defaults: this.#defaults };
-    const exposed = exposes ? this.#expose.bind(this, captured) : undefined;
+    const exposed = exposes ? this.#expose.bind(this, moment?.rules, captured) : undefined;
     return new UserFlags(moment as Moment, captured, given, exposed);
   }
 
@@ -362,7 +362,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   ): Promise<T> {
     const captured = this.#exposes ? this.#capture(user) : undefined;
     return this.#wait(waiter, key, (answer) => {
-      if (captured && takes(answer)) this.#expose(captured, key, answer);
+      if (captured && takes(answer)) this.#expose(waiter.rules, captured, key, answer);
       return give(answer);
     });
   }
@@ -380,12 +380,15 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
 
   /** For the read that has just been answered. */
   #exposeRead(key: string, user: unknown, answer: Answer): void {
-    if (!this.#supervisor.engine.wasRepeat)
-      this.#expose(user ?? this.#supervisor.user, key, answer);
+    const { wasRepeat, rules } = this.#supervisor.engine;
+    // The same value may come by way of another experiment.
+    if (!wasRepeat || (rules?.hasExperiments && rules.plan(key)?.hasExperiments)) {
+      this.#expose(rules, user ?? this.#supervisor.user, key, answer);
+    }
   }
 
-  #expose(user: unknown, key: string, answer: Answer): void {
-    expose(this.#supervisor.engine, this.#supervisor.options, key, user, answer);
+  #expose(rules: Rules | undefined, user: unknown, key: string, answer: Answer): void {
+    expose(this.#supervisor.engine, this.#supervisor.options, rules, key, user, answer);
   }
 
   #adjust(): void {

@@ -23,6 +23,7 @@ export interface ViewJson {
 export interface RulesJson {
   handle: number;
   isComplete: boolean;
+  hasExperiments: boolean;
   /** Every result that they can give. */
   results: ResultRef[];
   /** The constant objects, each with its position in `results`. */
@@ -32,7 +33,15 @@ export interface RulesJson {
 /** See src/manager/local/snapshot.rs. */
 export interface PlanJson {
   position: number | null;
+  hasExperiments: boolean;
   usage: { fields: number; properties: string[] };
+}
+
+/** See src/rules/condition/context.rs. */
+export interface AssignmentJson {
+  flag: string;
+  result: number;
+  hashValue: string;
 }
 
 export interface FinishedRequest {
@@ -55,7 +64,7 @@ export interface Problem {
 /** What a read noticed: a warning, or an attribute that the user's object may have elsewhere. */
 export type Finding = { flag: string } & (
   | { cause: string }
-  | { property: string }
+  | { property: string; isOption: boolean }
   | { field: string }
 );
 
@@ -92,6 +101,7 @@ interface Native {
   report(handle: number): string | null;
   fingerprint(value: string): number;
   isNewExposure(handle: number, end: number, fingerprint: number, result?: ResultRef): boolean;
+  newAssignments(handle: number, rules: number, position: number, end: number): string | null;
 
   planRead(handle: number, end: number): string;
   shareRules(handle: number): void;

@@ -9,9 +9,18 @@ import { flagsJson } from './flags-json';
 import { checkHeaders, type HeadersFunction } from './headers';
 import { network } from './network';
 import { checkRedis } from './redis-option';
+import { checkGrowthBook, checkUnleash, hostname } from './source-options';
 
 export const DEFAULT_API_URL = 'https://api.databuddy.cc';
-const SOURCES = ['clientId', 'ofrepUrl', 'flags', 'flagsFile', 'flagsUrl'] as const;
+const SOURCES = [
+  'clientId',
+  'ofrepUrl',
+  'flags',
+  'flagsFile',
+  'flagsUrl',
+  'unleash',
+  'growthbook',
+] as const;
 const DAY = 86_400_000;
 
 type Given<Name extends keyof FlagsConfig> = NonNullable<FlagsConfig[Name]>;
@@ -32,6 +41,8 @@ const checks = {
       : check.refuse(name, 'a plain object or an array', value),
   flagsFile: fileCheck.path,
   flagsUrl: check.httpUrl,
+  unleash: checkUnleash,
+  growthbook: checkGrowthBook,
 
   user(value, name): EncodedUser {
     const user = capture(value);
@@ -95,8 +106,10 @@ export function isActive(options: Options): boolean {
   return !options.disabled && !options.isPending;
 }
 
+const isGiven = (source: unknown): unknown => (typeof source === 'string' ? source.trim() : source);
+
 function source(options: Options): object {
-  const [name, ...others] = SOURCES.filter((candidate) => options[candidate]?.trim());
+  const [name, ...others] = SOURCES.filter((candidate) => isGiven(options[candidate]));
   // An application that has no id yet, or none in development, turns the manager off.
   if (name === undefined && !isActive(options)) return { flags: '{}' };
   if (name === undefined || others.length > 0) {
@@ -111,7 +124,7 @@ function source(options: Options): object {
     (name === 'clientId' ? !isLocal : name === 'ofrepUrl' || name === 'flags')
   ) {
     throw new TypeError(
-      `option "backupFile" must go with flagsUrl, flagsFile or evaluation "local", received it with ${name}`,
+      `option "backupFile" must go with flagsUrl, flagsFile, unleash, growthbook or evaluation "local", received it with ${name}`,
     );
   }
   if (name === 'flagsFile' && options.backupFile === options.flagsFile) {
@@ -143,6 +156,7 @@ export function fixedOptions(options: Options): object {
     source: source(options),
     network: network({ ...options, headers: hasHeadersFunction ? [] : headers }),
     hasHeadersFunction,
+    hostname: hostname(),
     backupFile,
     redis,
     environment: environment || undefined,

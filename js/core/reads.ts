@@ -28,7 +28,8 @@ function readPartial(engine: Engine, key: string, user: unknown, bits: number): 
   if (rules === undefined || user === undefined || user === null) return undefined;
   const plan = rules.plan(key);
   if (plan === null) return undefined;
-  const end = encode('', user, bits & EXPOSES ? plan.only.withIds : plan.only);
+  const only = bits & EXPOSES ? plan.only.withIds : plan.only;
+  const end = encode(plan.position < 0 ? key : '', user, only);
   if (typeof end !== 'number') return Answer.failed(end);
   // A getter may have let other rules in.
   if (engine.rules !== rules) return undefined;

@@ -24,7 +24,7 @@ export const payloadOf = (answer: number): number => answer >>> 5;
 
 const { read } = native;
 const words = new Int32Array(native.registers, 0, 5);
-/** The time, and the id of a view. */
+/** The time, and the id of a view or the serial of a user's set. */
 export const floats = new Float64Array(native.registers, 24, 2);
 
 /** @throws after a panic. */

@@ -24,8 +24,10 @@ const abandoned = new FinalizationRegistry(close);
 
 /** How to read a flag without its key, and with a part of the user. */
 export interface Plan {
+  /** -1 for a flag that does not exist, which needs its key to be counted. */
   readonly position: number;
   readonly only: Projection;
+  readonly hasExperiments: boolean;
 }
 
 export interface Listener {
@@ -36,9 +38,10 @@ export interface Listener {
 export class Rules {
   /** They give every flag of every user. */
   readonly isComplete: boolean;
+  readonly hasExperiments: boolean;
   readonly paths: Paths;
-  readonly #handle: number;
-  readonly #answers: readonly Answer[];
+  readonly handle: number;
+  readonly answers: readonly Answer[];
   /** Weak, so that a `UserFlags` does not keep its manager polling. */
   #listener: WeakRef<Listener> | undefined;
   #isShared = false;
@@ -51,9 +54,10 @@ export class Rules {
 
   constructor(json: RulesJson, answers: readonly Answer[], listener: Listener) {
     this.isComplete = json.isComplete;
+    this.hasExperiments = json.hasExperiments;
     this.paths = new Paths(json.objects.map(([key, at]) => [key, answers[at] as Answer]));
-    this.#handle = json.handle;
-    this.#answers = answers;
+    this.handle = json.handle;
+    this.answers = answers;
     this.#listener = new WeakRef(listener);
     abandoned.register(this, json.handle, this);
   }
@@ -68,12 +72,16 @@ export class Rules {
     if (this.#plans.size === MAX_KEYS) this.#plans.clear();
     let json: PlanJson | null;
     try {
-      json = JSON.parse(native.planRead(this.#handle, encode(key, undefined) as number));
+      json = JSON.parse(native.planRead(this.handle, encode(key, undefined) as number));
     } catch (panic) {
       this.#panic = Answer.failed({ code: 'INTERNAL', message: panicMessage(panic) });
       return null;
     }
-    const plan = json && { position: json.position ?? -1, only: this.#projection(json.usage) };
+    const plan = json && {
+      position: json.position ?? -1,
+      only: this.#projection(json.usage),
+      hasExperiments: json.hasExperiments,
+    };
     this.#plans.set(intern(key), plan);
     return plan;
   }
@@ -88,30 +96,35 @@ export class Rules {
 
   /** They must outlive their time in force from now on. */
   share(): this {
-    if (!this.#isShared) ignoreErrors(() => native.shareRules(this.#handle));
+    if (!this.#isShared) ignoreErrors(() => native.shareRules(this.handle));
     this.#isShared = true;
     return this;
   }
 
-  /** `undefined` leaves the flag to the service. `at` is on the wall clock. */
-  read(key: string, user: EncodedUser, at: number): Answer | undefined {
+  /**
+   * `undefined` leaves the flag to the service. `at` is on the wall clock. Reads with the same
+   * `serial` draw the same by chance.
+   */
+  read(key: string, user: EncodedUser, at: number, serial: number): Answer | undefined {
     const plan = this.plan(key);
     if (plan === null) return this.#panic;
     let answer: number;
     try {
       floats[0] = at;
-      answer = callRead(this.#handle, encodeCaptured(user), RULES_ALONE, plan.position);
+      floats[1] = serial;
+      const end = plan.position < 0 ? (encode(key, user) as number) : encodeCaptured(user);
+      answer = callRead(this.handle, end, RULES_ALONE, plan.position);
     } catch (panic) {
       return Answer.failed({ code: 'INTERNAL', message: panicMessage(panic) });
     }
     if (answer & HAS_NEWS) this.#listener?.deref()?.sync(user);
-    if (kindOfAnswer(answer) === READY) return this.#answers[payloadOf(answer)];
+    if (kindOfAnswer(answer) === READY) return this.answers[payloadOf(answer)];
     return this.paths.find(key) ?? NOT_FOUND;
   }
 
   /** They are no longer in force. */
   retire(): void {
     this.#listener = undefined;
-    if (!this.#isShared && abandoned.unregister(this)) close(this.#handle);
+    if (!this.#isShared && abandoned.unregister(this)) close(this.handle);
   }
 }

@@ -105,6 +105,7 @@ export class Supervisor implements EngineOwner {
       this.observer = new Observer(options);
     }
     if (isNew) {
+      if (old.unleash) this.#wait(oldEngine.command('flush'), oldEngine);
       oldEngine.retire();
       this.#retired = [...this.#retired, oldEngine].filter((engine) => !engine.closed);
     } else {

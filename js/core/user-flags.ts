@@ -15,7 +15,10 @@ export function propertyName(key: unknown): string {
   return Object(key) === key ? typeof key : String(key);
 }
 
+const made = { count: 0 };
+
 export class UserFlags implements Public.UserFlags {
+  readonly #serial = ++made.count;
   readonly #moment: Moment;
   readonly #user: EncodedUser;
   readonly #given: OverridesAndDefaults;
@@ -80,7 +83,7 @@ export class UserFlags implements Public.UserFlags {
     const answer =
       (refusal && Answer.failed(refusal)) ??
       (overrides.size > 0 ? overrides.get(key) : undefined) ??
-      rules?.read(key, this.#user, at) ??
+      rules?.read(key, this.#user, at, this.#serial) ??
       view.find(key);
     return answer.forKey(key, defaults);
   }

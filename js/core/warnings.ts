@@ -36,7 +36,7 @@ export function ofFinding(finding: Finding, user: unknown): Warning | undefined 
 }
 
 function misplacement(
-  absent: { property: string } | { field: string },
+  absent: { property: string; isOption: boolean } | { field: string },
   user: unknown,
 ): string | undefined {
   let given = Object(user);
@@ -50,25 +50,24 @@ function misplacement(
       ? `a rule names the user's field "${field}", and the user has it in "properties"; give it beside them, as in { ${field}, properties }`
       : undefined;
   }
-  const { property } = absent;
-  if (property === 'environment' && isProperty(property)) {
+  const { property, isOption } = absent;
+  if (isOption && isProperty(property)) {
     return `"environment" in a rule is the manager's option, and the user has it in "properties"; give it to the manager`;
   }
   const [root = property] = property.split('.');
   const isMisplaced = (name: string): boolean =>
     !['properties', 'customAttributes'].includes(name) &&
-    (given[name] ?? null) !== null &&
+    (given[name] ?? '') !== '' &&
     !(name in Object.prototype) &&
     properties[name] === undefined;
   const name = [property, root].find(isMisplaced);
-  if (name === undefined && property === 'environment') {
+  if (name === undefined && isOption) {
     return 'a rule names "environment", and the manager has none; give it that option';
   }
   if (name === undefined) return unreadable(property, properties);
-  const fix =
-    name === 'environment'
-      ? 'give it to the manager, as an option'
-      : `move it into "properties", as in { userId, properties: { ${name} } }`;
+  const fix = isOption
+    ? 'give it to the manager, as an option'
+    : `move it into "properties", as in { userId, properties: { ${name} } }`;
   return `a rule names ${JSON.stringify(property)}, and the user has it where rules do not look; ${fix}`;
 }
 

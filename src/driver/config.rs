@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use crate::manager::Settings;
-use crate::rules::Syntax;
+use crate::rules::{Format, Options, Syntax};
+use crate::source::{GrowthBook, UnleashOptions};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -14,6 +15,7 @@ pub struct Config<HostOptions> {
     pub source: Source,
     pub backup_file: Option<PathBuf>,
     pub has_headers_function: bool,
+    pub hostname: String,
     pub settings: Settings,
     #[serde(flatten)]
     pub host: HostOptions,
@@ -33,14 +35,38 @@ pub enum Source {
     Flags(String),
     FlagsFile(PathBuf),
     FlagsUrl(Url),
+    Unleash(UnleashOptions),
+    Growthbook(GrowthBook),
 }
 
 impl Source {
-    pub fn syntax(&self) -> Syntax {
+    /// What it says of how to read its documents.
+    pub fn rules_options(&self) -> Options {
+        let mut options = Options::default();
         match self {
-            Self::FlagsFile(path) => Syntax::of_name(&path.to_string_lossy()),
-            Self::FlagsUrl(url) => Syntax::of_name(url.path()),
-            _ => Syntax::Json,
+            Self::Databuddy { .. } | Self::OfrepUrl(_) => options.has_server = true,
+            Self::Flags(_) => {}
+            Self::FlagsFile(path) => options.syntax = Syntax::of_name(&path.to_string_lossy()),
+            Self::FlagsUrl(url) => options.syntax = Syntax::of_name(url.path()),
+            Self::Unleash(unleash) => {
+                options.format = Some(Format::Unleash);
+                options.app_name = Some(unleash.app_name.clone());
+            }
+            Self::Growthbook(growthbook) => {
+                options.format = Some(Format::GrowthBook);
+                options.decryption_key = growthbook.decryption_key.clone();
+            }
+        }
+        options
+    }
+
+    /// What a backup records of it, so that one project's rules are never used for another.
+    pub fn project(&self) -> Option<String> {
+        match self {
+            Self::Databuddy { client_id, .. } => Some(client_id.clone()),
+            Self::Unleash(unleash) => Some(format!("unleash {}", unleash.scope())),
+            Self::Growthbook(growthbook) => Some(format!("growthbook {}", growthbook.client_key)),
+            _ => None,
         }
     }
 

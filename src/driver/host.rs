@@ -3,6 +3,7 @@
 use std::io;
 use std::path::Path;
 
+use futures_util::Stream;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -44,6 +45,14 @@ pub trait Host: Sized + MaybeSend + MaybeSync + 'static {
         request: &Request,
         retry: bool,
     ) -> impl Future<Output = Result<Response, Failure>> + MaybeSend;
+
+    /// The body of a successful response, chunk by chunk, for as long as the server keeps it open.
+    fn open(
+        &self,
+        request: &Request,
+    ) -> impl Future<
+        Output = Result<impl Stream<Item = Result<Vec<u8>, Failure>> + MaybeSend, Failure>,
+    > + MaybeSend;
 
     /// Replaces the application's headers. The error says what is wrong with them.
     fn set_headers(&self, headers: &[(String, String)]) -> Result<(), String>;

@@ -61,6 +61,12 @@ impl Manager {
         self.cx.stats = stats;
     }
 
+    /// Sends the counts of reads, if the source keeps metrics, and then flushes.
+    pub fn flush_metrics(&mut self, now: Time) -> Option<Ticket> {
+        self.local.send_metrics(&mut self.cx, now);
+        self.flush()
+    }
+
     /// A ticket that settles when all the work that has begun is over; `None` if there is none.
     ///
     /// It needs no deadline of its own, since each piece of work has one.

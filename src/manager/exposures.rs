@@ -62,6 +62,11 @@ impl Exposures {
         self.values[id] = NonZeroU64::new(value);
     }
 
+    /// For another manager, whose results have other ids.
+    pub fn without_values(self) -> Self {
+        Self { values: Vec::new(), ..self }
+    }
+
     /// These ids of results may come to mean others.
     pub fn forget_values(&mut self, ids: &[u32]) {
         for &id in ids {

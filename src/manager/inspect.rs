@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::known::KnownFlags;
-use super::{Manager, ResultRef, Settings, Stats};
+use super::{Manager, Polling, ResultRef, Settings, Stats};
 use crate::model::{DocumentFault, Failure, Key, Millis, Time, UserKey, WorkId};
 use crate::rules::{Problem, RuleSet, Trace};
 
@@ -29,6 +29,10 @@ pub struct Diagnosis {
 impl Manager {
     pub fn settings(&self) -> &Settings {
         &self.cx.settings
+    }
+
+    pub fn has_fixed_rules(&self) -> bool {
+        self.cx.capabilities.rules == Some(Polling::Never)
     }
 
     pub fn stats(&self) -> Stats {

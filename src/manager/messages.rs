@@ -1,5 +1,6 @@
 //! What goes into the state machine and what comes out of it.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -128,8 +129,32 @@ pub enum Action {
         attempt: u32,
         forced: bool,
     },
+    Report {
+        id: WorkId,
+        report: UsageReport,
+    },
     /// The work is over: drop whatever still runs for it.
     Finish(WorkId),
+}
+
+/// What a source that keeps metrics is told.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum UsageReport {
+    Registration,
+    /// The times are on the wall clock.
+    Counts {
+        start: Millis,
+        stop: Millis,
+        flags: BTreeMap<Key, Tally>,
+    },
+}
+
+/// How many reads of one flag found it on and off, and how many got each variant.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Tally {
+    pub yes: u64,
+    pub no: u64,
+    pub variants: BTreeMap<String, u64>,
 }
 
 /// Each flag of a reply may fail alone.

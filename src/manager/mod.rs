@@ -24,7 +24,7 @@ mod work;
 use std::sync::Arc;
 
 pub use exposures::Exposures;
-pub use local::Snapshot;
+pub use local::{Located, Occasion, Snapshot};
 pub use messages::*;
 pub use settings::{Capabilities, KeysPerRequest, Polling, Settings};
 pub use view::{SentLists, SharedList, View};
@@ -59,17 +59,17 @@ impl Manager {
         remote.read(cx, local, read, mode, now)
     }
 
-    /// A read of the flag at `position`, whose user has only what its rules name. `None` asks for
+    /// A read whose user has only what its rules name. `None` asks for
     /// the key and the whole user.
     #[inline]
     pub fn read_partial(
         &mut self,
-        position: usize,
+        flag: Located,
         user: &User,
         mode: Mode,
         now: Time,
     ) -> Option<ResultRef> {
-        self.local.read_partial(&mut self.cx, position, user, mode, now)
+        self.local.read_partial(&mut self.cx, flag, user, mode, now)
     }
 
     /// Whether the front may take all of a user's flags from its rules. If not, it calls
@@ -118,6 +118,15 @@ impl Manager {
         {
             remote.start_self_check(cx, &user);
         }
+    }
+
+    /// The source says that the rules have changed, and may have sent the new ones.
+    pub fn handle_rules_changed(&mut self, has_document: bool, now: Time) {
+        self.local.handle_change(&mut self.cx, has_document, now);
+    }
+
+    pub fn handle_reported(&mut self, id: WorkId, outcome: Result<(), Failure>, now: Time) {
+        self.local.handle_reported(&mut self.cx, id, outcome, now);
     }
 
     /// A compile has ended. If its load had run out of time, another one fetches the result.
@@ -183,7 +192,8 @@ impl Manager {
 
     fn oldest_work(&self) -> Option<WorkId> {
         let task = self.cx.work.oldest_background_task();
-        [self.remote.oldest_request(), self.local.load_id(), task].into_iter().flatten().min()
+        let (load, report) = (self.local.load_id(), self.local.oldest_report());
+        [self.remote.oldest_request(), load, report, task].into_iter().flatten().min()
     }
 }
 

@@ -10,6 +10,8 @@ pub struct Capabilities {
     /// Rules that are evaluated in the process.
     pub rules: Option<Polling>,
     pub shared_cache: bool,
+    /// How often the source is told how many times each flag was read.
+    pub metrics_interval: Option<Millis>,
 }
 
 impl Capabilities {

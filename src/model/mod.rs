@@ -14,7 +14,7 @@ pub use key::Key;
 pub use result::FlagResult;
 pub use time::{Millis, Time};
 pub use user::{Field, Read, User, UserKey};
-pub use wire::{OFREP_USER_ID, Value};
+pub use wire::{OFREP_USER_ID, OwnedValue, Value};
 
 /// Names a request, a load of rules or a batch of events. Later work has a larger id.
 pub type WorkId = u64;

@@ -221,3 +221,59 @@ impl Serialize for Value<'_> {
         }
     }
 }
+
+/// A value from a document, in this form.
+#[derive(Debug)]
+pub struct OwnedValue(Box<[u8]>);
+
+impl OwnedValue {
+    /// `None` if it is larger than a block.
+    pub fn new(json: &serde_json::Value) -> Option<Self> {
+        let mut bytes = Vec::new();
+        write_json(json, &mut bytes).map(|()| Self(bytes.into()))
+    }
+
+    pub fn get(&self) -> Value<'_> {
+        take_value(&mut &*self.0).unwrap_or(Value::Null)
+    }
+}
+
+fn write_block(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>) -> Option<()>) -> Option<()> {
+    let start = out.len();
+    out.extend([0, 0]);
+    write(out)?;
+    let length = u16::try_from(out.len() - start - 2).ok()?;
+    out[start..start + 2].copy_from_slice(&length.to_le_bytes());
+    Some(())
+}
+
+fn write_text(text: &str, out: &mut Vec<u8>) -> Option<()> {
+    out.extend(u16::try_from(text.len()).ok()?.to_le_bytes());
+    out.extend(text.as_bytes());
+    Some(())
+}
+
+fn write_json(json: &serde_json::Value, out: &mut Vec<u8>) -> Option<()> {
+    use serde_json::Value as Json;
+    match json {
+        Json::Null => out.push(0),
+        Json::Bool(flag) => out.push(1 + u8::from(*flag)),
+        Json::Number(number) => out.extend([3].into_iter().chain(number.as_f64()?.to_le_bytes())),
+        Json::String(text) => {
+            out.push(TEXT);
+            write_text(text, out)?;
+        }
+        Json::Array(items) => {
+            out.push(5);
+            write_block(out, |out| items.iter().try_for_each(|item| write_json(item, out)))?;
+        }
+        Json::Object(entries) => {
+            out.push(6);
+            let write = |out: &mut _, (name, value): (&String, _)| {
+                write_text(name, out).and_then(|()| write_json(value, out))
+            };
+            write_block(out, |out| entries.iter().try_for_each(|entry| write(out, entry)))?;
+        }
+    }
+    Some(())
+}

@@ -10,6 +10,7 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
+use futures_util::Stream;
 use serde::Deserialize;
 
 use self::redis::{RedisCache, RedisOptions};
@@ -48,6 +49,13 @@ impl Host for Native {
         retry: bool,
     ) -> impl Future<Output = Result<Response, Failure>> + Send {
         self.http.send(request, retry)
+    }
+
+    async fn open(
+        &self,
+        request: &Request,
+    ) -> Result<impl Stream<Item = Result<Vec<u8>, Failure>> + Send, Failure> {
+        self.http.open(request).await
     }
 
     fn set_headers(&self, headers: &[(String, String)]) -> Result<(), String> {

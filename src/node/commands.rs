@@ -60,7 +60,7 @@ pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
                 let key = (!read.key.is_empty()).then(key);
                 to_json(&driver.invalidate(key.as_ref(), (!read.user.is_empty()).then_some(&user)))
             }
-            Command::Flush => to_json(&driver.call(|m, _| m.flush())),
+            Command::Flush => to_json(&driver.call(|m, now| m.flush_metrics(now))),
             Command::Memory => to_json(&driver.call(|m, now| m.memory(now))),
             Command::Explain => to_json(&driver.call(|m, now| m.explain(&key(), &user, now))),
             Command::LastError => to_json(&driver.manager().last_error()),

@@ -7,10 +7,11 @@ use super::handles::Handles;
 use super::memory::ExternalMemory;
 use super::port::{Buffer, Port};
 use super::report::Encoder;
-use super::{bad_option, from_json, parse};
+use super::rules::RULES;
+use super::{bad_option, from_json, misuse, parse, to_json};
 use crate::driver::ManagerDriver;
 use crate::manager::{Exposures, ResultRef, View};
-use crate::model::UserKey;
+use crate::model::{Read, User, UserKey};
 use crate::native::Native;
 
 /// About what a manager that served one request holds.
@@ -57,9 +58,14 @@ pub fn create(
     let user = UserKey::verbatim(parse(&opened.buffer, end)?.user).unwrap_or_default();
     let mut driver =
         ManagerDriver::new(from_json(&config)?, user, opened.waker(token)).map_err(bad_option)?;
+    let mut exposures = None;
     if let Some(old) = replaces {
         with(old, |old| {
             driver.inherit(&old.driver);
+            // New `flags` are a new version of the same rules, and no other source.
+            if driver.manager().has_fixed_rules() && old.driver.manager().has_fixed_rules() {
+                exposures = old.exposures.take().map(|seen| seen.without_values().into());
+            }
             Ok(())
         })?;
     }
@@ -67,7 +73,7 @@ pub fn create(
         driver,
         buffer: opened.buffer,
         encoder: Encoder::new(port),
-        exposures: None,
+        exposures,
         view: None,
         _memory: ExternalMemory::new(env, NATIVE_BYTES)?,
     };
@@ -108,5 +114,23 @@ pub fn is_new_exposure(handle: u32, end: u32, value: f64, result: Option<u32>) -
             exposures.learn_value(ResultRef(result), value);
         }
         Ok(exposures.is_new(parse(buffer, end)?, value))
+    })
+}
+
+/// The experiments that a read of a flag of `rules` puts the user in the buffer in, as far as
+/// they have not been reported.
+#[napi(catch_unwind)]
+pub fn new_assignments(handle: u32, rules: u32, position: u32, end: u32) -> Result<Option<String>> {
+    with(handle, |NativeManager { exposures, buffer, .. }| {
+        let (exposures, bytes) = (exposures.get_or_insert_default(), parse(buffer, end)?.user);
+        let user = User::parse(bytes).ok_or_else(|| misuse("a malformed user"))?;
+        let mut assignments = RULES.with(|all| {
+            all.with(rules, |rules| Ok(rules.snapshot.assignments(position as usize, &user)))
+        })?;
+        assignments.retain(|assignment| {
+            let read = Read { key: assignment.hash_value.as_bytes(), user: bytes };
+            exposures.is_new(read, assignment.fingerprint)
+        });
+        (!assignments.is_empty()).then(|| to_json(&assignments)).transpose()
     })
 }

@@ -14,7 +14,7 @@ use napi_derive::napi;
 use super::manager::{NativeManager, with};
 use super::rules::{NativeRules, RULES};
 use super::{misuse, parse};
-use crate::manager::{Answer, Manager, Mode};
+use crate::manager::{Answer, Located, Manager, Mode, Occasion};
 use crate::model::{Read, User};
 
 /// The front sets the operands, and calls `read()`.
@@ -31,7 +31,8 @@ struct Registers {
     position: u32,
     /// On the wall clock: given by a read of [`ALL`], and taken by a read of [`RULES_ALONE`].
     time: f64,
-    /// The id of the results that the front has for a read of [`ALL`].
+    /// The id of the results that the front has for a read of [`ALL`]. A read of [`RULES_ALONE`]
+    /// takes the number of its user's set here.
     list: f64,
 }
 
@@ -101,8 +102,9 @@ impl Registers {
         let (read, mode) = (parse(buffer, self.end)?, self.mode());
         let position = self.has(PARTIAL).then_some(self.position as usize);
         let (outcome, background) = driver.read(|manager, now| match position {
-            Some(at) => {
-                manager.read_partial(at, &User::parse(read.user)?, mode, now).map(Answer::Ready)
+            Some(position) => {
+                let flag = Located { position, key: read.key };
+                manager.read_partial(flag, &User::parse(read.user)?, mode, now).map(Answer::Ready)
             }
             None => Some(manager.read(read, mode, now)),
         });
@@ -153,9 +155,11 @@ impl Registers {
 
     #[inline(never)]
     fn read_rules(&self, NativeRules { snapshot, buffer, .. }: &NativeRules) -> Result<u32> {
-        let user = User::parse(parse(buffer, self.end)?.user);
-        let user = user.ok_or_else(|| misuse("a malformed user"))?;
-        let result = snapshot.read(self.position as usize, &user, self.time as u64);
+        let Read { key, user } = parse(buffer, self.end)?;
+        let user = User::parse(user).ok_or_else(|| misuse("a malformed user"))?;
+        let occasion = Occasion::ReadOfSet(self.time as u64, self.list as u64);
+        let result =
+            snapshot.read(Located { position: self.position as usize, key }, &user, occasion);
         let outcome = result.map_or((Kind::NoneBeyondRules, 0), |at| (Kind::Ready, at));
         Ok(answer(outcome, snapshot.has_findings(), false))
     }

@@ -41,6 +41,7 @@ enum SettlementJson<'a> {
 struct RulesJson {
     handle: u32,
     is_complete: bool,
+    has_experiments: bool,
     results: Vec<ResultRef>,
     objects: Vec<(Key, ResultIndex)>,
 }
@@ -92,8 +93,9 @@ impl Encoder {
     }
 
     fn rules(&self, NewRules { snapshot, results, objects }: NewRules) -> Result<RulesJson> {
-        let is_complete = snapshot.is_complete();
-        Ok(RulesJson { handle: rules::open(self.port, snapshot)?, is_complete, results, objects })
+        let (is_complete, has_experiments) = (snapshot.is_complete(), snapshot.has_experiments());
+        let handle = rules::open(self.port, snapshot)?;
+        Ok(RulesJson { handle, is_complete, has_experiments, results, objects })
     }
 
     pub fn report(

@@ -5,17 +5,20 @@ use std::sync::Arc;
 
 use ahash::{HashMap, RandomState};
 use indexmap::IndexSet;
-use serde_json::Value as Json;
+use serde_json::{Value as Json, json};
 
 use super::condition::{Attribute, Condition, Segment};
 use super::document::Document;
 use super::document::syntax::Parsed;
 use super::problem::Fault;
 use super::{
-    Body, Definition, Flag, Format, PayloadIndex, ResultIndex, Rule, RuleSet, SegmentsText, Serve,
-    Served, Warning, graph,
+    Body, Definition, Flag, Format, Outcomes, PayloadIndex, ResultIndex, Rule, RuleSet,
+    SegmentsText, Serve, Served, Warning, graph,
 };
-use crate::model::{FlagResult, Key, Millis};
+use crate::model::{Code, Failure, FlagResult, Key, Millis};
+
+/// Bounds what formats repeat from one part of a document for each of its users.
+const MAX_REPEATED_BYTES: usize = 64 << 20;
 
 /// A flag as a format read it.
 pub enum Draft {
@@ -51,6 +54,10 @@ pub struct Builder {
     objects: Vec<(Key, ResultIndex)>,
     segments: (Vec<Segment>, SegmentsText),
     pub truncated: bool,
+    pub shared_parts: Vec<Range<usize>>,
+    /// Of the flag that is being read.
+    pub uses_shared_parts: bool,
+    repeated_bytes: usize,
 }
 
 impl Builder {
@@ -62,9 +69,31 @@ impl Builder {
         reason: &str,
         variant: Option<&str>,
     ) -> Served {
-        let payload = payload.filter(|_| enabled);
         let result = FlagResult::new(enabled, Some(value), None, reason, variant);
-        Served { result: self.results.insert_full((result, payload)).0 as ResultIndex, enabled }
+        self.serve_result(enabled, result, payload.filter(|_| enabled))
+    }
+
+    pub fn serve_result(
+        &mut self,
+        enabled: bool,
+        result: FlagResult,
+        payload: Option<PayloadIndex>,
+    ) -> Served {
+        let result = self.results.insert_full((result, payload)).0 as ResultIndex;
+        Served { result, enabled, spreads: false }
+    }
+
+    /// An error, for the users whose result Halyard cannot know.
+    pub fn serve_failure(&mut self, message: String) -> Served {
+        let failure = FlagResult::failed(&Failure::new(Code::InvalidRules, message));
+        Served::failed(self.serve_result(false, failure, None).result)
+    }
+
+    /// The error is the cause, in words.
+    pub fn repeat(&mut self, bytes: usize) -> Result<(), String> {
+        self.repeated_bytes = self.repeated_bytes.saturating_add(bytes);
+        let cause = "the document's shared parts, repeated for each use, pass the limit of 64 MiB";
+        if self.repeated_bytes > MAX_REPEATED_BYTES { Err(cause.into()) } else { Ok(()) }
     }
 
     pub fn payload(&mut self, payload: &Json) -> PayloadIndex {
@@ -89,7 +118,10 @@ impl Builder {
         let (key, at) = (Key::from(key), self.flags.len());
         let (body, requires) = match draft {
             Ok(Draft::Rules { requires, rules, fallback }) => {
-                (Body::Rules(Definition { requires: Vec::new(), rules, fallback }), requires)
+                let is_dependent =
+                    !requires.is_empty() || rules.iter().any(|r| !r.prerequisites.is_empty());
+                let definition = Definition { requires: Vec::new(), rules, fallback, is_dependent };
+                (Body::Rules(definition), requires)
             }
             Ok(Draft::Absent) => (Body::Absent, Vec::new()),
             Ok(Draft::Remote) => (Body::Remote, Vec::new()),
@@ -99,7 +131,8 @@ impl Builder {
             }
         };
         self.index.insert(key.clone(), at);
-        self.flags.push(Flag { key, span, twins: Vec::new(), body });
+        let uses_shared_parts = std::mem::take(&mut self.uses_shared_parts);
+        self.flags.push(Flag { key, span, twins: Vec::new(), body, uses_shared_parts });
         self.requires.push(requires);
     }
 
@@ -158,32 +191,58 @@ impl Builder {
         }
     }
 
-    /// Numbers the attributes. Gives their count, and the times at which conditions change.
-    fn survey(&mut self) -> (usize, Vec<Millis>) {
+    fn definitions(&mut self) -> impl Iterator<Item = &mut Definition> {
+        self.flags.iter_mut().filter_map(|flag| match &mut flag.body {
+            Body::Rules(definition) => Some(definition),
+            _ => None,
+        })
+    }
+
+    fn link_prerequisites(&mut self) -> Option<Outcomes> {
+        let (index, mut has_any) = (std::mem::take(&mut self.index), false);
+        let rules = self.definitions().flat_map(|definition| &mut definition.rules);
+        for prerequisite in rules.flat_map(|rule| &mut rule.prerequisites) {
+            prerequisite.flag =
+                index.get(&prerequisite.key).copied().filter(|_| prerequisite.is_read);
+            has_any |= prerequisite.flag.is_some();
+        }
+        self.index = index;
+        has_any.then(|| {
+            let null = FlagResult::new(false, Some(&Json::Null), None, "PREREQUISITE_FAILED", None);
+            let cyclic = null.with_metadata(&json!({ "source": "cyclicPrerequisite" }));
+            let cyclic = Served { spreads: true, ..self.serve_result(false, cyclic, None) };
+            let cause = "a prerequisite is past the limit of 32 levels, or its value of 64 KiB";
+            let past_limits = self.serve_failure(cause.into());
+            Outcomes::new(self.results.iter().map(|(result, _)| result), cyclic, past_limits)
+        })
+    }
+
+    /// Numbers the attributes. Gives their count, the times at which conditions change, and
+    /// whether there is an experiment.
+    fn survey(&mut self) -> (usize, Vec<Millis>, bool) {
         let (mut names, mut moments) = (HashMap::<Box<str>, usize>::default(), Vec::new());
         let mut number = |attribute: &mut Attribute| {
             let next = names.len();
             attribute.id = *names.entry(attribute.name().into()).or_insert(next);
         };
-        let mut lists: Vec<_> = self.segments.0.iter_mut().map(|s| &mut s.conditions).collect();
-        for flag in &mut self.flags {
-            let Body::Rules(definition) = &mut flag.body else { continue };
-            for Rule { conditions, gate, serve, .. } in &mut definition.rules {
-                lists.push(conditions);
-                let split = if let Serve::Split(split, _) = serve { Some(split) } else { None };
-                let bucketings = gate.iter_mut().map(|(gate, _)| gate).chain(split);
-                bucketings.filter_map(|bucketing| bucketing.by_mut()).for_each(&mut number);
-            }
-        }
-        for conditions in lists {
+        let mut visit = |conditions: &mut [Condition], number: &mut dyn FnMut(&mut Attribute)| {
             Condition::for_each_leaf(conditions, &mut |leaf| match leaf {
                 Condition::Check(check) => number(&mut check.attribute),
                 Condition::Since(moment) | Condition::Before(moment) => moments.push(*moment),
                 _ => {}
             });
+        };
+        self.segments.0.iter_mut().for_each(|segment| visit(&mut segment.conditions, &mut number));
+        let mut has_experiments = false;
+        for rule in self.definitions().flat_map(|definition| &mut definition.rules) {
+            rule.for_each_mut(&mut |rule| {
+                visit(&mut rule.conditions, &mut number);
+                rule.bucketings_mut().flat_map(|b| b.by_mut()).for_each(&mut number);
+                has_experiments |= matches!(rule.serve, Serve::Experiment(..));
+            });
         }
         moments.sort_unstable();
-        (names.len(), moments)
+        (names.len(), moments, has_experiments)
     }
 
     pub(super) fn finish(
@@ -205,7 +264,8 @@ impl Builder {
             }
             problems.push(problem);
         }
-        let (attributes, moments) = self.survey();
+        let (attributes, moments, has_experiments) = self.survey();
+        let outcomes = self.link_prerequisites();
 
         self.warnings.sort_by_key(|(_, fault, _)| fault.at);
         let mut cursor = document.cursor();
@@ -228,6 +288,9 @@ impl Builder {
             fingerprint,
             segments: self.segments.0,
             segments_text: self.segments.1,
+            shared_parts: self.shared_parts,
+            outcomes,
+            has_experiments,
             objects: self.objects,
             attributes,
             moments,

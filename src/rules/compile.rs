@@ -10,7 +10,9 @@ pub fn compile(
     options: &Options,
     previous: Option<&RuleSet>,
 ) -> Result<RuleSet, Problem> {
-    let had_segments = previous.is_some_and(|previous| !previous.segments.is_empty());
+    let had_segments = previous.is_some_and(|previous| !previous.segments_text.entries.is_empty());
+    let decrypted = formats::decrypt(text, options)?;
+    let text = decrypted.as_deref().unwrap_or(text);
     let mut rules = compile_alone(Document::read(text, options.syntax)?, options, had_segments)?;
     // Patching the text and compiling again keeps `requires` linked, and gives a document that
     // can be saved as the backup. An old definition may close a cycle, which takes another round.

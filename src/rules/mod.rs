@@ -1,4 +1,4 @@
-//! Rule documents in three formats, compiled to one form for one evaluator.
+//! Rule documents in five formats, compiled to one form for one evaluator.
 
 mod bucket;
 mod builder;
@@ -9,8 +9,10 @@ mod eval;
 mod formats;
 mod graph;
 mod last_good;
+mod prerequisites;
 mod problem;
 mod revisions;
+mod rule;
 mod trace;
 mod usage;
 
@@ -20,16 +22,18 @@ use std::sync::Arc;
 use ahash::HashMap;
 
 pub use compile::compile;
-pub use condition::{Finding, Input, Monitor};
+pub use condition::{Assignment, Finding, Input, Monitor};
 pub use document::{Syntax, decode, fingerprint, is_document};
 pub use eval::{Observer, Verdict};
+pub use formats::UNLEASH_STRATEGIES;
 pub use problem::{Problem, Warning};
 pub use trace::Trace;
 pub use usage::Usage;
 
 use crate::model::{FlagResult, Key, Millis};
-use bucket::Bucketing;
-use condition::{Condition, Segment};
+use condition::Segment;
+use prerequisites::Outcomes;
+use rule::{Gate, Prerequisite, Rule, Serve, Served, Variation};
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -37,13 +41,22 @@ pub struct Options {
     /// The document is Databuddy's list, and its server settles what the list cannot.
     pub has_server: bool,
     pub syntax: Syntax,
+    /// The one format that the source has. With none, the document must show it.
+    pub format: Option<Format>,
+    /// For Unleash's rules.
+    pub app_name: Option<String>,
+    pub hostname: String,
+    /// For GrowthBook's encrypted payloads.
+    pub decryption_key: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Format {
+pub enum Format {
     FlagFile,
     Databuddy,
     Flagly,
+    Unleash,
+    GrowthBook,
 }
 
 /// A position in [`RuleSet::results`].
@@ -67,6 +80,11 @@ pub struct RuleSet {
     keys: Vec<Key>,
     segments: Vec<Segment>,
     segments_text: SegmentsText,
+    /// Where the parts stand that Unleash's or GrowthBook's flags share.
+    shared_parts: Vec<Range<usize>>,
+    /// `None` if no rule has a prerequisite.
+    outcomes: Option<Outcomes>,
+    has_experiments: bool,
     /// The constants whose value is an object.
     objects: Vec<(Key, ResultIndex)>,
     /// How many attributes the rules name.
@@ -105,6 +123,7 @@ struct Flag {
     /// Later definitions of the same key, each from the end of the entry before it.
     twins: Vec<Range<usize>>,
     body: Body,
+    uses_shared_parts: bool,
 }
 
 #[derive(Debug)]
@@ -123,36 +142,16 @@ struct Definition {
     requires: Vec<Result<usize, Key>>,
     rules: Vec<Rule>,
     fallback: Served,
+    /// It requires flags, or one of its rules has a prerequisite.
+    is_dependent: bool,
 }
 
-#[derive(Debug)]
-struct Rule {
-    /// Its path in the definition, such as `rules[2]`.
-    place: String,
-    conditions: Vec<Condition>,
-    /// The rule applies only to buckets below this bound.
-    gate: Option<(Bucketing, u32)>,
-    serve: Serve,
-}
-
-impl Rule {
-    fn bucketings(&self) -> impl Iterator<Item = &Bucketing> {
-        let split = if let Serve::Split(split, _) = &self.serve { Some(split) } else { None };
-        self.gate.iter().map(|(gate, _)| gate).chain(split)
+impl Definition {
+    /// The flags that exist among those that it depends on.
+    fn dependencies(&self) -> impl Iterator<Item = usize> {
+        let prerequisites = self.rules.iter().flat_map(|rule| &rule.prerequisites);
+        self.requires.iter().flatten().copied().chain(prerequisites.filter_map(|p| p.flag))
     }
-}
-
-#[derive(Debug)]
-enum Serve {
-    One(Served),
-    /// The first result whose bound is above the bucket, or the last.
-    Split(Bucketing, Vec<(u32, Served)>),
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Served {
-    result: ResultIndex,
-    enabled: bool,
 }
 
 impl RuleSet {
@@ -197,6 +196,11 @@ impl RuleSet {
         Monitor::new(self.attributes)
     }
 
+    /// Whether an evaluation can give an [`Assignment`].
+    pub fn has_experiments(&self) -> bool {
+        self.has_experiments
+    }
+
     pub fn text(&self) -> &str {
         &self.text
     }
@@ -209,6 +213,11 @@ impl RuleSet {
     /// A flag's definition as it is written.
     pub fn definition(&self, key: &str) -> Option<&str> {
         self.text.get(self.flag(key.as_bytes())?.span.clone())
+    }
+
+    /// How many positions there are.
+    pub fn flag_count(&self) -> usize {
+        self.flags.len()
     }
 
     /// Where a flag stands among those of the document.

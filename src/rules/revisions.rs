@@ -4,25 +4,47 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::condition::{Attribute, Condition, Place};
 use super::document::syntax;
-use super::{Body, RuleSet};
+use super::graph::MAX_DEPTH;
+use super::{Body, Flag, Rule, RuleSet};
 use crate::model::{Key, Millis};
 
 struct Revisions<'a> {
     rules: &'a RuleSet,
     environment: Option<&'a str>,
     now: Millis,
-    flags: Vec<Option<u64>>,
+    shared_parts: u64,
     segments: Vec<Option<u64>>,
 }
 
 impl RuleSet {
     /// They can be compared between rule sets, within one process.
     pub fn revisions(&self, environment: Option<&str>, now: Millis) -> Vec<(Key, u64)> {
-        let (flags, segments) = (vec![None; self.flags.len()], vec![None; self.segments.len()]);
-        let mut revisions = Revisions { rules: self, environment, now, flags, segments };
-        let existing = self.flags.iter().enumerate().filter(|f| !matches!(f.1.body, Body::Absent));
-        existing.map(|(at, flag)| (flag.key.clone(), revisions.flag(at))).collect()
+        let parts = self.shared_parts.iter().map(|span| hash_json(&self.text[span.clone()]));
+        let shared_parts = parts.fold(0, |all, part| mix(all, part.finish()));
+        let segments = vec![None; self.segments.len()];
+        let mut revisions = Revisions { rules: self, environment, now, shared_parts, segments };
+        let mut all: Vec<_> = self.flags.iter().map(|flag| revisions.flag(flag)).collect();
+        // Prerequisites may form cycles, so a change spreads in rounds, as far as a read can go.
+        let dependents = self.flags.iter().enumerate().filter_map(|(at, flag)| match &flag.body {
+            Body::Rules(definition) if definition.is_dependent => Some((at, definition)),
+            _ => None,
+        });
+        let dependents: Vec<_> = dependents.collect();
+        for _ in 0..=MAX_DEPTH {
+            let before = all.clone();
+            for (at, definition) in &dependents {
+                all[*at] = definition.dependencies().map(|at| before[at]).fold(before[*at], mix);
+            }
+        }
+        let existing = self.flags.iter().zip(all).filter(|f| !matches!(f.0.body, Body::Absent));
+        existing.map(|(flag, revision)| (flag.key.clone(), revision)).collect()
     }
+}
+
+fn mix(a: u64, b: u64) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    (a, b).hash(&mut hasher);
+    hasher.finish()
 }
 
 /// Layout, comments and the order of names play no part.
@@ -37,26 +59,22 @@ fn hash_json(text: &str) -> DefaultHasher {
 
 // Compiling has refused cycles and deep nesting, which bounds these recursions.
 impl Revisions<'_> {
-    fn flag(&mut self, at: usize) -> u64 {
-        if let Some(known) = self.flags[at] {
-            return known;
-        }
-        let flag = &self.rules.flags[at];
+    /// Without the flags that it depends on.
+    fn flag(&mut self, flag: &Flag) -> u64 {
         let mut hasher = hash_json(&self.rules.text[flag.span.clone()]);
         std::mem::discriminant(&flag.body).hash(&mut hasher);
+        flag.uses_shared_parts.then_some(self.shared_parts).hash(&mut hasher);
         if let Body::Rules(definition) = &flag.body {
             // Databuddy's dependencies are settled by compiling, and show only in the outcome.
             (definition.fallback.enabled, definition.rules.len()).hash(&mut hasher);
-            for required in &definition.requires {
-                required.as_ref().ok().map(|at| self.flag(*at)).hash(&mut hasher);
-            }
-            for rule in &definition.rules {
+            let mut visit = |rule: &Rule| {
                 self.conditions(&rule.conditions, &mut hasher);
-                let bucketings = rule.bucketings();
-                bucketings.filter_map(|b| b.by()).for_each(|by| self.attribute(by, &mut hasher));
-            }
+                let attributes = rule.bucketings().flat_map(|bucketing| bucketing.by());
+                attributes.for_each(|by| self.attribute(by, &mut hasher));
+            };
+            definition.rules.iter().for_each(|rule| rule.for_each(&mut visit));
         }
-        *self.flags[at].insert(hasher.finish())
+        hasher.finish()
     }
 
     fn segment(&mut self, at: usize) -> u64 {
@@ -64,7 +82,9 @@ impl Revisions<'_> {
             return known;
         }
         let rules = self.rules;
-        let mut hasher = hash_json(&rules.text[rules.segments_text.entries[at].span.clone()]);
+        // Those of other formats than the flag file are among the shared parts.
+        let entry = rules.segments_text.entries.get(at);
+        let mut hasher = hash_json(entry.map_or("", |entry| &rules.text[entry.span.clone()]));
         self.conditions(&rules.segments[at].conditions, &mut hasher);
         *self.segments[at].insert(hasher.finish())
     }

@@ -11,8 +11,7 @@ fn load(text: &str, previous: Option<&RuleSet>) -> RuleSet {
 
 fn evaluate(rules: &RuleSet, key: &str, id: &str, observer: &mut impl Observer) -> Verdict {
     let user = UserKey::with_id(id);
-    let input = Input { user: &user.user(), environment: None, now: 0, monitor: None };
-    rules.evaluate(key.as_bytes(), &input, observer)
+    rules.evaluate(key.as_bytes(), &Input::new(&user.user(), None, 0), observer)
 }
 
 fn read(rules: &RuleSet, key: &str, id: &str) -> Json {

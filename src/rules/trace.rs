@@ -40,13 +40,16 @@ impl Observer for Trace {
         self.skipped.push(Skipped { rule: rule.into(), cause: cause(condition, context, LEVELS) });
     }
 
-    fn no_id(&mut self, rule: &str) {
-        self.skipped.push(Skipped { rule: rule.into(), cause: "the user has no id".into() });
+    fn no_id(&mut self, rule: &str, bucketing: &Bucketing) {
+        let by = bucketing.by().first().filter(|_| !bucketing.takes_any_id());
+        let cause = format!("the user has no {}", by.map_or("id", |by| by.name()));
+        self.skipped.push(Skipped { rule: rule.into(), cause });
     }
 
     fn drew(&mut self, bucket: u32, bucketing: &Bucketing, context: &Context) {
         self.bucket = Some(bucketing.as_percentage(bucket));
-        let missing = bucketing.by().filter(|by| id_in(by, context).is_none());
+        let by = bucketing.by().first().filter(|_| bucketing.takes_any_id());
+        let missing = by.filter(|by| id_in(by, context).is_none());
         self.missing_by = missing.map(|by| by.name().into());
     }
 
@@ -56,6 +59,11 @@ impl Observer for Trace {
 
     fn unmet(&mut self, required: &Key) {
         self.unmet_requirement = Some(required.clone());
+    }
+
+    fn unmet_in(&mut self, rule: &str, required: &Key) {
+        let cause = format!("the prerequisite {required:?} is not met");
+        self.skipped.push(Skipped { rule: rule.into(), cause });
     }
 }
 
@@ -71,6 +79,7 @@ fn cause(condition: &Condition, context: &Context, levels: u8) -> String {
     };
     match condition {
         Condition::Check(check) => cause_of_check(check, context),
+        Condition::Any(choices) if choices.is_empty() => "its condition never holds".into(),
         Condition::Any(choices) => {
             let mut details: Vec<_> =
                 choices.iter().take(CHOICES).filter_map(|c| inside(c)).collect();
@@ -93,6 +102,7 @@ fn cause_of_check(check: &Check, context: &Context) -> String {
     let name = check.attribute.name();
     match (context.value(&check.attribute), &check.operator) {
         (None | Some(Value::Null), _) => format!("{name} is absent"),
+        (_, Operator::Query(named)) => format!("{name} fails {}", named.name),
         (_, Operator::Exists) => format!("{name} is present"),
         (Some(value), operator) if check.matches(value).is_none() => {
             format!("{name} is {}, and the rule needs {}", kind(value), operator.wants())

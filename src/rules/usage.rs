@@ -6,8 +6,8 @@ use fnv::FnvHashSet;
 use serde::Serialize;
 
 use super::bucket::Bucketing;
-use super::condition::{Attribute, Condition, Place};
-use super::{Body, Flag, RuleSet};
+use super::condition::{Attribute, Condition};
+use super::{Body, Rule, RuleSet, Serve};
 use crate::model::Field;
 
 #[derive(Debug, Default, Serialize)]
@@ -16,41 +16,42 @@ pub struct Usage<'a> {
     fields: u8,
     /// Names and paths.
     properties: BTreeSet<&'a str>,
+    /// An evaluation may put the user in an experiment.
+    #[serde(skip)]
+    pub has_experiments: bool,
 }
 
 struct Search<'a> {
     rules: &'a RuleSet,
     usage: Usage<'a>,
-    seen_flags: FnvHashSet<usize>,
     seen_segments: FnvHashSet<usize>,
 }
 
 impl RuleSet {
     /// Of one flag, or of all.
     pub fn usage(&self, key: Option<&[u8]>) -> Usage<'_> {
-        let (seen_flags, seen_segments) = Default::default();
-        let mut search = Search { rules: self, usage: Usage::default(), seen_flags, seen_segments };
-        match key {
-            Some(key) => self.flag(key).into_iter().for_each(|flag| search.flag(flag)),
-            None => self.flags.iter().for_each(|flag| search.flag(flag)),
+        let (usage, seen_segments) = Default::default();
+        let mut search = Search { rules: self, usage, seen_segments };
+        let mut pending: Vec<_> = match key {
+            Some(key) => self.position(key).into_iter().collect(),
+            None => (0..self.flags.len()).collect(),
+        };
+        let mut seen: FnvHashSet<_> = pending.iter().copied().collect();
+        while let Some(at) = pending.pop() {
+            let Body::Rules(definition) = &self.flags[at].body else { continue };
+            pending.extend(definition.dependencies().filter(|at| seen.insert(*at)));
+            definition.rules.iter().for_each(|rule| rule.for_each(&mut |rule| search.rule(rule)));
         }
         search.usage
     }
 }
 
-// Compiling has refused cycles and deep nesting, which bounds these recursions.
+// Compiling has refused deep nesting, which bounds these recursions.
 impl<'a> Search<'a> {
-    fn flag(&mut self, flag: &'a Flag) {
-        let Body::Rules(definition) = &flag.body else { return };
-        for &at in definition.requires.iter().flatten() {
-            if self.seen_flags.insert(at) {
-                self.flag(&self.rules.flags[at]);
-            }
-        }
-        for rule in &definition.rules {
-            self.conditions(&rule.conditions);
-            rule.bucketings().for_each(|bucketing| self.bucketing(bucketing));
-        }
+    fn rule(&mut self, rule: &'a Rule) {
+        self.conditions(&rule.conditions);
+        rule.bucketings().for_each(|bucketing| self.bucketing(bucketing));
+        self.usage.has_experiments |= matches!(rule.serve, Serve::Experiment(..));
     }
 
     fn conditions(&mut self, conditions: &'a [Condition]) {
@@ -70,20 +71,18 @@ impl<'a> Search<'a> {
     }
 
     fn bucketing(&mut self, bucketing: &'a Bucketing) {
-        self.field(Field::UserId);
-        match bucketing {
-            Bucketing::Murmur { by, .. } => by.iter().for_each(|by| self.attribute(by)),
-            Bucketing::Java { by, .. } => by.iter().for_each(|by| self.field(*by)),
-            Bucketing::Fnv { .. } => {}
+        if bucketing.takes_any_id() {
+            self.field(Field::UserId);
         }
+        if let Bucketing::Java { by: Some(field), .. } = bucketing {
+            self.field(*field);
+        }
+        bucketing.by().iter().for_each(|by| self.attribute(by));
     }
 
     fn attribute(&mut self, attribute: &'a Attribute) {
-        match attribute.place() {
-            Place::Field(field) => self.field(field),
-            Place::Property | Place::Path => _ = self.usage.properties.insert(attribute.name()),
-            Place::Environment => {}
-        }
+        attribute.fields().iter().for_each(|field| self.field(*field));
+        self.usage.properties.extend(attribute.path());
     }
 
     fn field(&mut self, field: Field) {

@@ -2,9 +2,12 @@
 
 mod collector;
 mod databuddy;
+mod event_stream;
+mod growthbook;
 mod ofrep;
 mod response;
 mod rules;
+mod unleash;
 mod validator;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -15,9 +18,12 @@ use url::Url;
 
 pub use collector::Collector;
 pub use databuddy::Databuddy;
+pub use event_stream::EventStream;
+pub use growthbook::{Change, GrowthBook, date_of};
 pub use ofrep::Ofrep;
 pub use response::Response;
 pub use rules::{DatabuddyList, RulesUrl};
+pub use unleash::{Unleash, UnleashOptions};
 pub use validator::Validator;
 
 use crate::manager::{KeysPerRequest, Query, Reply};
@@ -67,6 +73,10 @@ pub trait Evaluator: Send + Sync {
 pub trait RulesOrigin: Send + Sync {
     fn request(&self, other_form: bool) -> Request;
     fn forms(&self) -> Option<&RequestForms> {
+        None
+    }
+    /// The request for a stream of changes, if this response offers one.
+    fn stream(&self, _: &Response) -> Option<Request> {
         None
     }
 }

@@ -13,6 +13,8 @@ pub struct Response {
     pub request_id: Option<String>,
     pub retry_after: Option<String>,
     pub rate_limit_reset: Option<String>,
+    /// GrowthBook's `x-sse-support`.
+    pub offers_stream: bool,
     pub body: Vec<u8>,
     /// The wall clock when it came, for headers that give a date.
     pub received: Millis,
@@ -53,8 +55,13 @@ impl Response {
             let iso_date = text.parse().ok().map(Timestamp::as_millisecond);
             until(iso_date.or_else(|| http_date(text))?)
         });
-        let pause =
-            from_retry_after.or_else(|| until(self.rate_limit_reset.as_ref()?.parse().ok()?));
+        // Services write it as seconds to wait, or as a Unix time in seconds or milliseconds.
+        let from_reset = || match self.rate_limit_reset.as_ref()?.parse::<f64>().ok()? {
+            seconds @ ..1e9 => Some((seconds * 1000.0) as Millis),
+            time @ ..1e11 => until((time * 1000.0) as i64),
+            time => until(time as i64),
+        };
+        let pause = from_retry_after.or_else(from_reset);
         // A pause of nothing would allow a tight loop, so back-off chooses instead.
         pause.filter(|pause| *pause > 0)
     }
@@ -81,7 +88,9 @@ mod tests {
         assert_eq!(pause(Some("60"), Some("1767225601000")), Some(60_000));
         assert_eq!(pause(Some("Thu, 01 Jan 2026 00:00:07 GMT"), None), Some(7000));
         assert_eq!(pause(Some("2026-01-01T00:00:08Z"), None), Some(8000));
-        assert_eq!(pause(Some("soon"), Some("1767225609000")), Some(9000));
+        for reset in ["1767225609000", "1767225609", "9"] {
+            assert_eq!(pause(Some("soon"), Some(reset)), Some(9000));
+        }
         for useless in ["-1", "0", "NaN", "Wed, 31 Dec 2025 00:00:00 GMT"] {
             assert_eq!(pause(Some(useless), None), None, "{useless}");
         }

@@ -25,7 +25,7 @@ struct Contents {
 
 pub struct Backup {
     path: PathBuf,
-    /// One Databuddy project's rules are never used for another.
+    /// One project's rules are never used for another.
     client_id: Option<String>,
     /// The newest rules until they are on disk, and whether writing them has failed before.
     unsaved: Mutex<Option<(Arc<RuleSet>, bool)>>,

@@ -68,6 +68,9 @@ impl<H: Host> ManagerDriver<H> {
                     let (loaded, state, permit) = (Err(failure), None, None);
                     self.tasks.inbox().post(Message::Loaded { id, attempt, loaded, state, permit });
                 }
+                Action::Report { id, .. } => {
+                    self.tasks.inbox().post(Message::Reported(id, Err(failure)));
+                }
                 _ => {}
             }
         }

@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use jiff::Timestamp;
+
 use super::backup::Backup;
 use super::compiler::{Compiled, Compiler, Document};
 use super::send::send_either;
@@ -11,7 +13,7 @@ use crate::driver::lock;
 use crate::manager::Polling;
 use crate::model::{Code, Failure, MAX_DOCUMENT_BYTES, Millis, Time};
 use crate::rules::{RuleSet, Syntax};
-use crate::source::{RulesOrigin, Validator};
+use crate::source::{Request, RulesOrigin, Validator, date_of};
 
 /// A larger document would hold up the shared cache for longer than reads wait for it.
 const MAX_SHARED_DOCUMENT: usize = 1 << 20;
@@ -19,6 +21,8 @@ const MAX_SHARED_DOCUMENT: usize = 1 << 20;
 const HASHED_IN_PLACE: usize = 128 << 10;
 /// Half a YAML file is often valid, so one that has changed must first be still for this long.
 const STILL_FOR: Millis = 100;
+/// For this long, a cache may still answer a poll with what a streamed document has replaced.
+const CACHED_FOR: Millis = 300_000;
 
 pub enum Origin {
     Text(String),
@@ -56,6 +60,9 @@ pub struct LoadState {
     rules: Option<Arc<RuleSet>>,
     /// Their document as it came, broken flags and all, if it is small enough to share.
     document: Option<Arc<Document>>,
+    stream: Option<Arc<Request>>,
+    /// The date of the last document from the stream, and when it came.
+    streamed: Option<(Timestamp, Time)>,
 }
 
 /// New rules, or `None` for unchanged ones.
@@ -75,6 +82,11 @@ impl LoadState {
 
     pub fn document(&self) -> Option<&[u8]> {
         self.document.as_ref().map(|document| &*document.bytes)
+    }
+
+    /// The stream of changes that the origin offers.
+    pub fn stream(&self) -> Option<&Request> {
+        self.stream.as_deref()
     }
 
     fn knows(&self, document: &Document) -> bool {
@@ -146,18 +158,40 @@ impl<H: Host> Loader<H> {
             return Err(response.failure());
         }
         let validator = Validator::of(&response);
+        state.stream = origin.stream(&response).map(Arc::new);
         let outcome = self.take_bytes(response.body, state).await;
-        state.validator = validator.filter(|_| is_verdict(&outcome));
+        // A document that was passed over must come again, in case it is meant.
+        state.validator = validator.filter(|_| is_verdict(&outcome) && state.streamed.is_none());
         outcome
     }
 
     /// Takes a document, from the origin or from the shared cache.
     pub async fn take_bytes(&self, bytes: Vec<u8>, state: &mut LoadState) -> Outcome {
-        let document = match bytes.len() {
-            ..=HASHED_IN_PLACE => Document::new::<H>(bytes),
-            _ => H::blocking(|| Document::new::<H>(bytes)).await?,
-        };
+        state.streamed.take_if(|(_, came)| H::now().since(*came) >= CACHED_FOR);
+        let (document, date) = Self::examine(bytes, state.streamed.is_some()).await?;
+        if date.zip(state.streamed).is_some_and(|(date, (newest, _))| date < newest) {
+            return state.unchanged();
+        }
         self.take_document(document, state).await
+    }
+
+    pub async fn take_streamed(&self, bytes: Vec<u8>, state: &mut LoadState) -> Outcome {
+        let (document, date) = Self::examine(bytes, true).await?;
+        let rules = self.take_document(document, state).await?;
+        state.streamed = date.map(|date| (date, H::now()));
+        Ok(rules)
+    }
+
+    async fn examine(
+        bytes: Vec<u8>,
+        wants_date: bool,
+    ) -> Result<(Document, Option<Timestamp>), Failure> {
+        let is_small = bytes.len() <= HASHED_IN_PLACE;
+        let examine = move || {
+            let date = wants_date.then(|| date_of(&bytes)).flatten();
+            (Document::new::<H>(bytes), date)
+        };
+        if is_small { Ok(examine()) } else { H::blocking(examine).await }
     }
 
     async fn take_document(&self, document: Document, state: &mut LoadState) -> Outcome {

@@ -1,4 +1,4 @@
-//! The I/O of loading rules: the backup, the shared cache, then the origin.
+//! The I/O of local rules. A load tries the backup, the shared cache, then the origin.
 
 use std::sync::Arc;
 
@@ -8,8 +8,9 @@ use super::message::{Message, Permit};
 use crate::driver::host::Host;
 use crate::driver::inbox::Inbox;
 use crate::driver::shared_cache::{Lookup, SharedCache, WritePermit};
-use crate::manager::Loaded;
+use crate::manager::{Loaded, UsageReport};
 use crate::model::{Failure, Time, WorkId};
+use crate::source::Response;
 
 /// One attempt to load, with all that its task needs.
 struct Attempt<H: Host> {
@@ -18,6 +19,7 @@ struct Attempt<H: Host> {
     shared_cache: Option<(Arc<H::SharedCache>, Lookup)>,
     state: LoadState,
     permit: Option<Permit<H>>,
+    streamed: Option<Vec<u8>>,
     is_first: bool,
     is_forced: bool,
     is_retry: bool,
@@ -46,14 +48,26 @@ impl<H: Host> ManagerDriver<H> {
             shared_cache: self.shared_cache.clone().map(|cache| (cache, lookup)),
             state: self.load_state.clone(),
             permit: None,
+            streamed: self.streamed.take(),
             is_first: !self.load_state.has_rules() && attempt == 1,
             is_forced: forced,
             is_retry: attempt > 1,
         };
         let message =
             move |loaded, state, permit| Message::Loaded { id, attempt, loaded, state, permit };
-        let run = async move { message(work.run().await, Some(work.state), work.permit) };
+        let run = async move { message(work.run().await, Some(work.state.into()), work.permit) };
         self.tasks.spawn(id, run, move |failure| message(Err(failure), None, None));
+    }
+
+    pub(super) fn report_usage(&mut self, id: WorkId, report: &UsageReport) {
+        let Some(request) = self.metrics.as_ref().map(|to| to.report(report)) else { return };
+        let host = self.host.clone();
+        let send = async move {
+            let response = host.send(&request, false).await;
+            let check = |r: Response| if r.is_success() { Ok(()) } else { Err(r.failure()) };
+            Message::Reported(id, response.and_then(check))
+        };
+        self.tasks.spawn(id, send, move |failure| Message::Reported(id, Err(failure)));
     }
 
     pub(super) fn handle_load(
@@ -110,6 +124,9 @@ impl<H: Host> Attempt<H> {
         if self.is_first && self.loader.backup().is_some() {
             let backup = self.loader.restore().await;
             offer_backup(backup, &mut self.state).into_iter().for_each(|m| self.inbox.post(m));
+        }
+        if let Some(document) = self.streamed.take() {
+            return Ok((self.loader.take_streamed(document, &mut self.state).await?, 0));
         }
         if let Some((cache, lookup)) = self.shared_cache.clone() {
             // For the same reason, a first load takes an older copy before it waits for a lease.

@@ -6,6 +6,7 @@ use crate::driver::shared_cache::{SharedCache, SharedCacheEvent};
 use crate::manager::{Loaded, Reply, SharedFlags};
 use crate::model::{Failure, Millis, WorkId};
 use crate::rules::RuleSet;
+use crate::source::Change;
 
 pub type Permit<H> = <<H as Host>::SharedCache as SharedCache>::Permit;
 
@@ -27,9 +28,11 @@ pub enum Message<H: Host> {
         id: WorkId,
         attempt: u32,
         loaded: Loaded,
-        state: Option<LoadState>,
+        state: Option<Box<LoadState>>,
         permit: Option<Permit<H>>,
     },
+    Change(Change),
+    Reported(WorkId, Result<(), Failure>),
     StoredRules(Arc<RuleSet>, Millis),
     BackgroundTaskEnded(WorkId),
     Warning(Failure),

@@ -9,6 +9,7 @@ mod loads;
 mod message;
 mod requests;
 mod send;
+mod stream;
 
 use std::sync::Arc;
 
@@ -22,10 +23,10 @@ use super::tasks::Tasks;
 use crate::manager::{Action, Capabilities, Manager, Polling, Report};
 use crate::model::{Time, UserKey, WorkId};
 use crate::rules::Options;
-use crate::source::Evaluator;
+use crate::source::{Evaluator, Unleash};
 use backup::Backup;
 use compiler::Compiler;
-use connect::connect;
+use connect::{Parts, connect};
 use headers::{AwaitingHeaders, Call};
 use loader::{LoadState, Loader, Origin};
 use message::{Message, Permit};
@@ -45,6 +46,10 @@ pub struct ManagerDriver<H: Host> {
     evaluator: Option<Arc<dyn Evaluator>>,
     loader: Option<Arc<Loader<H>>>,
     load_state: LoadState,
+    stream: Option<H::Task>,
+    /// The newest document from the stream, until a load takes it.
+    streamed: Option<Vec<u8>>,
+    metrics: Option<Unleash>,
     /// `None` unless `headers` is a function.
     awaiting_headers: Option<AwaitingHeaders>,
     shared_cache: Option<Arc<H::SharedCache>>,
@@ -58,7 +63,7 @@ pub struct ManagerDriver<H: Host> {
 impl<H: Host> ManagerDriver<H> {
     /// The error says which option is wrong.
     pub fn new(config: Config<H::Options>, user: UserKey, waker: Waker) -> Result<Self, String> {
-        let Config { source, backup_file, has_headers_function, settings, host } = config;
+        let Config { source, backup_file, has_headers_function, hostname, settings, host } = config;
         let environment = &settings.environment;
         let tasks = Tasks::new(waker);
         let inbox = tasks.inbox().clone();
@@ -70,20 +75,21 @@ impl<H: Host> ManagerDriver<H> {
         });
         let shared_cache = shared_cache.flatten().map(Arc::new);
 
-        let client_id = match &source {
-            Source::Databuddy { client_id, .. } => Some(client_id.clone()),
+        let backup = backup_file.map(|path| Backup::new(path, source.project()));
+        let options =
+            Options { environment: environment.clone(), hostname, ..source.rules_options() };
+        let metrics_interval = match &source {
+            Source::Unleash(unleash) => unleash.metrics_interval,
             _ => None,
         };
-        let (syntax, makes_requests) = (source.syntax(), source.makes_requests());
-        let (evaluator, origin) = connect(source, environment);
+        let makes_requests = source.makes_requests();
+        let Parts { evaluator, origin, metrics } = connect::<H>(source, environment);
         let capabilities = Capabilities {
             service: evaluator.as_ref().map(|evaluator| evaluator.keys_per_request()),
             rules: origin.as_ref().map(Origin::polling),
             shared_cache: shared_cache.is_some(),
+            metrics_interval,
         };
-        let options =
-            Options { environment: environment.clone(), has_server: evaluator.is_some(), syntax };
-        let backup = backup_file.map(|path| Backup::new(path, client_id));
         let inbox = tasks.inbox().clone();
         let compiler = Compiler::new(options, Arc::new(move || inbox.post(Message::Compiled)));
         let has_headers_function = has_headers_function && makes_requests;
@@ -95,6 +101,9 @@ impl<H: Host> ManagerDriver<H> {
             loader: origin.map(|origin| Loader::new(host.clone(), origin, compiler, backup).into()),
             host,
             load_state: LoadState::default(),
+            stream: None,
+            streamed: None,
+            metrics,
             shared_cache,
             permits: FnvHashMap::default(),
             digests: Default::default(),
@@ -170,10 +179,14 @@ impl<H: Host> ManagerDriver<H> {
             }
             Message::Loaded { id, attempt, loaded, state, permit } => {
                 if self.manager.expects_load(id, attempt) {
-                    self.load_state = state.unwrap_or_else(|| self.load_state.clone());
+                    if let Some(state) = state {
+                        self.load_state = *state;
+                    }
                     self.handle_load(Some(id), loaded, permit, now);
                 }
             }
+            Message::Change(change) => self.handle_change(change, now),
+            Message::Reported(id, outcome) => self.manager.handle_reported(id, outcome, now),
             Message::StoredRules(rules, age) => self.manager.handle_stored_rules(rules, age, now),
             Message::BackgroundTaskEnded(id) => self.manager.end_background_task(id),
             Message::Warning(failure) => self.manager.report_failure(failure),
@@ -186,7 +199,12 @@ impl<H: Host> ManagerDriver<H> {
     fn run(&mut self, now: Time) {
         while let Some(action) = self.manager.poll_action() {
             match (&action, &mut self.awaiting_headers) {
-                (&(Action::Send { id, .. } | Action::Load { id, .. }), Some(awaiting)) => {
+                (
+                    &(Action::Send { id, .. }
+                    | Action::Load { id, .. }
+                    | Action::Report { id, .. }),
+                    Some(awaiting),
+                ) => {
                     if awaiting.hold(id, action) {
                         self.tasks.inbox().post(Message::HeadersWanted);
                     }
@@ -194,6 +212,7 @@ impl<H: Host> ManagerDriver<H> {
                 _ => self.begin(action),
             }
         }
+        self.follow_stream();
         self.tasks.set_alarm(self.manager.poll_timeout(), now, Message::Alarm);
     }
 
@@ -207,6 +226,7 @@ impl<H: Host> ManagerDriver<H> {
             }
             Action::Send { id, query, retry } => self.send(id, query, retry),
             Action::Load { id, attempt, forced } => self.load(id, attempt, forced),
+            Action::Report { id, report } => self.report_usage(id, &report),
             Action::Finish(id) => {
                 self.tasks.cancel(id);
                 self.permits.remove(&id);

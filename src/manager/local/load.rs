@@ -6,8 +6,8 @@ use crate::manager::messages::Action;
 use crate::manager::work::{MAX_WAITING_USERS, Work, overloaded};
 use crate::model::{Failure, Key, Millis, Ticket, Time, UserKey, WorkId};
 
-/// By user and flag (`None` for every flag).
-type Waiters = HashMap<UserKey, HashMap<Option<Key>, Ticket>>;
+/// By user and flag (`None` for every flag), each with how many reads share it.
+type Waiters = HashMap<UserKey, HashMap<Option<Key>, (Ticket, u64)>>;
 
 pub struct Load {
     id: WorkId,
@@ -88,11 +88,14 @@ impl Load {
         if self.waiters.len() >= MAX_WAITING_USERS && !self.waiters.contains_key(&user) {
             return Err(overloaded());
         }
-        Ok(*self.waiters.entry(user).or_default().entry(key).or_insert_with(|| work.next_ticket()))
+        let entry = self.waiters.entry(user).or_default().entry(key);
+        let (ticket, reads) = entry.or_insert_with(|| (work.next_ticket(), 0));
+        *reads += 1;
+        Ok(*ticket)
     }
 
     pub fn any_ticket(&self) -> Option<Ticket> {
-        self.waiters.values().find_map(|tickets| tickets.values().next()).copied()
+        self.waiters.values().find_map(|tickets| tickets.values().next()).map(|waiter| waiter.0)
     }
 
     pub fn into_waiters(self) -> Waiters {

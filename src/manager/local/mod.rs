@@ -2,7 +2,9 @@
 
 mod load;
 mod loaded_rules;
+mod metrics;
 mod polling;
+mod read_counts;
 mod reads;
 mod self_check;
 mod snapshot;
@@ -11,13 +13,14 @@ use std::sync::Arc;
 
 use super::context::Context;
 use super::messages::ReplyFlags;
-use crate::model::{Millis, Time, UserKey, WorkId};
+use crate::model::{Failure, Millis, Time, UserKey, WorkId};
 use crate::pacing::Backoff;
 use crate::rules::{Finding, Problem, RuleSet};
 use load::Load;
 use loaded_rules::LoadedRules;
+use metrics::Metrics;
 use self_check::SelfCheck;
-pub use snapshot::Snapshot;
+pub use snapshot::{Located, Occasion, Snapshot};
 
 #[derive(Default)]
 pub struct Local {
@@ -32,6 +35,10 @@ pub struct Local {
     /// Apart from the service's: a bad API key must not pause remote evaluation.
     backoff: Backoff,
     self_check: SelfCheck,
+    /// The source has told of a change during a load, and whether it sent the document.
+    change: Option<bool>,
+    /// From the first start, if the source keeps metrics.
+    metrics: Option<Metrics>,
 }
 
 impl Local {
@@ -67,6 +74,26 @@ impl Local {
 
     pub fn load_id(&self) -> Option<WorkId> {
         self.load.as_ref().map(Load::id)
+    }
+
+    pub fn oldest_report(&self) -> Option<WorkId> {
+        self.metrics.as_ref()?.oldest_report()
+    }
+
+    pub fn send_metrics(&mut self, cx: &mut Context, now: Time) {
+        self.metrics.iter_mut().for_each(|metrics| metrics.send(cx, now));
+    }
+
+    pub fn handle_reported(
+        &mut self,
+        cx: &mut Context,
+        id: WorkId,
+        outcome: Result<(), Failure>,
+        now: Time,
+    ) {
+        if let Some(metrics) = &mut self.metrics {
+            metrics.handle_reported(cx, id, outcome, now);
+        }
     }
 
     pub fn expects_load(&self, id: WorkId, attempt: u32) -> bool {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Local;
 use super::load::Load;
 use super::loaded_rules::LoadedRules;
+use super::metrics::Metrics;
 use super::snapshot::Snapshot;
 use crate::manager::context::Context;
 use crate::manager::messages::{Action, Loaded};
@@ -32,6 +33,9 @@ fn uses_network(cx: &Context) -> bool {
 impl Local {
     /// Loads rules that are missing.
     pub fn start(&mut self, cx: &mut Context, now: Time) {
+        if let Some(interval) = cx.capabilities.metrics_interval {
+            self.metrics.get_or_insert_with(|| Metrics::new(interval, now));
+        }
         if self.needs_first_load() && uses_network(cx) && self.backoff.refusal(now).is_none() {
             self.start_load(cx, false, now);
             cx.outbox.background_if(true);
@@ -52,6 +56,17 @@ impl Local {
         }
     }
 
+    /// A load under way may be older than the change, so another follows it. A document that is
+    /// at hand needs no request, and so waits for no pause.
+    pub fn handle_change(&mut self, cx: &mut Context, has_document: bool, now: Time) {
+        if self.load.is_some() {
+            self.change = Some(has_document);
+        } else if cx.settings.active && (has_document || self.backoff.refusal(now).is_none()) {
+            self.start_load(cx, true, now);
+            cx.stats.requests -= u64::from(has_document);
+        }
+    }
+
     pub fn handle_compiled(&mut self, cx: &mut Context, now: Time) {
         let is_late = cx.outbox.error(ErrorOf::Load).is_some_and(|e| e.code == Code::Timeout);
         if is_late && self.load.is_none() && self.backoff.rate_limit(now).is_none() {
@@ -69,11 +84,13 @@ impl Local {
         let next = self.next_poll.filter(|_| cx.settings.active);
         let deadline = self.load.as_ref().map(Load::deadline);
         let load = deadline.or(next.map(|(ended, wait)| ended.mono.saturating_add(wait)));
-        load.into_iter().chain(self.rules.as_ref().and_then(LoadedRules::poll_timeout)).min()
+        let rules = self.rules.as_ref().and_then(LoadedRules::poll_timeout);
+        [load, rules, self.metrics.as_ref().map(Metrics::poll_timeout)].into_iter().flatten().min()
     }
 
     pub fn handle_timeout(&mut self, cx: &mut Context, now: Time) {
         self.rules.iter_mut().for_each(|rules| rules.follow_clock(cx, now));
+        self.metrics.iter_mut().for_each(|metrics| metrics.handle_timeout(cx, now));
         match &self.load {
             Some(load) if load.deadline() <= now.mono => {
                 self.end_load(cx, Err(Failure::timeout(cx.settings.timeout)), now);
@@ -178,10 +195,14 @@ impl Local {
         let Some(load) = load else { return };
         cx.outbox.act(Action::Finish(id));
         for (user, tickets) in load.into_waiters() {
-            for (key, ticket) in tickets {
+            for (key, (ticket, reads)) in tickets {
+                self.count_shared_reads(&user, key.as_ref(), reads, now);
                 let settlement = self.answer_waiter(cx, &user, key, now);
                 cx.outbox.settle(ticket, settlement);
             }
+        }
+        if let Some(has_document) = self.change.take() {
+            self.handle_change(cx, has_document, now);
         }
     }
 
@@ -218,7 +239,11 @@ impl Local {
     fn install(&mut self, cx: &mut Context, set: Arc<RuleSet>, at: Time, now: Time) {
         cx.outbox.changed_if(self.rules.as_ref().is_none_or(|old| old.differs_from(&set)));
         let snapshot = Snapshot::new(cx, set, self.self_check.failed());
+        let counts = snapshot.counts.clone();
         self.rules = Some(LoadedRules::new(cx, snapshot, at, now));
+        if let Some((metrics, counts)) = self.metrics.as_mut().zip(counts) {
+            metrics.follow(cx, counts, now);
+        }
     }
 
     fn schedule_poll(&mut self, cx: &mut Context, from: Time) {

@@ -2,7 +2,7 @@
 
 use super::Local;
 use super::load::Load;
-use super::snapshot::Occasion;
+use super::snapshot::{Located, Occasion};
 use crate::manager::context::Context;
 use crate::manager::known::KnownFlags;
 use crate::manager::messages::{Answer, Mode, ResultRef, Settlement};
@@ -43,7 +43,7 @@ impl Local {
     pub fn read_partial(
         &mut self,
         cx: &mut Context,
-        position: usize,
+        flag: Located,
         user: &User,
         mode: Mode,
         now: Time,
@@ -51,7 +51,7 @@ impl Local {
         self.takes_partial_user(cx, mode, now).then_some(())?;
         let rules = self.rules.as_ref()?;
         cx.stats.hits += 1;
-        let result = rules.snapshot().read(position, user, now.wall);
+        let result = rules.snapshot().read(flag, user, Occasion::Read(now.wall));
         result.map_or(Some(ResultRef::NOT_FOUND), |at| rules.reference(at))
     }
 
@@ -95,6 +95,9 @@ impl Local {
             }
             Mode::Now => cx.outbox.error(ErrorOf::Load).cloned().map_or(Ok(Answer::Loading), Err),
         };
+        if let (Some(metrics), Ok(Answer::Loading) | Err(_)) = (&mut self.metrics, &waiting) {
+            metrics.count_before_rules(key, 1);
+        }
         Some(waiting.unwrap_or_else(|error| Answer::Ready(cx.results.failed(&error).reference())))
     }
 
@@ -135,6 +138,23 @@ impl Local {
         let result =
             self.result(key.as_bytes(), &user.user(), Occasion::Inspection(now.wall), trace)?;
         Some((result, self.rules.as_ref()?.confirmed_at()))
+    }
+
+    /// Identical reads that waited get one answer, and [`Self::answer_waiter`] counts only one.
+    pub(super) fn count_shared_reads(
+        &mut self,
+        user: &UserKey,
+        key: Option<&Key>,
+        reads: u64,
+        now: Time,
+    ) {
+        let Some((metrics, key)) = self.metrics.as_mut().zip(key) else { return };
+        if self.rules.is_none() {
+            return metrics.count_before_rules(key.as_bytes(), reads);
+        }
+        for _ in 1..reads {
+            self.result(key.as_bytes(), &user.user(), Occasion::Read(now.wall), &mut ());
+        }
     }
 
     /// For a read that waited for a load, which has ended.

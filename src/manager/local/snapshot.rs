@@ -1,5 +1,6 @@
 //! Rules as they are in force at one time. The front may read them long after they are replaced.
 
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 use std::fmt;
 use std::rc::Rc;
@@ -7,21 +8,33 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::read_counts::ReadCounts;
 use crate::manager::context::Context;
 use crate::model::{Key, Millis, User};
-use crate::rules::{Input, Monitor, Observer, ResultIndex, RuleSet, Usage, Verdict};
+use crate::rules::{Assignment, Input, Monitor, Observer, ResultIndex, RuleSet, Usage, Verdict};
 
 /// When an evaluation is made, on the wall clock, and whether for an application's own read.
 #[derive(Clone, Copy)]
 pub enum Occasion {
     Read(Millis),
+    /// Of a user's set, whose number makes every read of it draw the same by chance.
+    ReadOfSet(Millis, u64),
     Inspection(Millis),
+}
+
+/// A flag by its position. The key is given only for one that has none.
+#[derive(Clone, Copy)]
+pub struct Located<'a> {
+    pub position: usize,
+    pub key: &'a [u8],
 }
 
 /// What the front must know to read a flag without its key, and with a part of the user.
 #[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Plan<'a> {
     position: Option<usize>,
+    has_experiments: bool,
     usage: Usage<'a>,
 }
 
@@ -29,6 +42,9 @@ pub struct Plan<'a> {
 pub struct Snapshot {
     pub(super) set: Arc<RuleSet>,
     pub(super) monitor: Rc<Monitor>,
+    pub(super) counts: Option<Rc<ReadCounts>>,
+    /// Starts at random, and moves on with each read.
+    chance: Cell<u64>,
     environment: Option<Arc<str>>,
     has_service: bool,
     /// The flags that failed the self-check.
@@ -36,9 +52,11 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub(super) fn new(cx: &Context, set: Arc<RuleSet>, excluded: BTreeSet<Key>) -> Self {
+    pub(super) fn new(cx: &mut Context, set: Arc<RuleSet>, excluded: BTreeSet<Key>) -> Self {
         Self {
             monitor: set.monitor().into(),
+            counts: cx.capabilities.metrics_interval.map(|_| ReadCounts::new(set.clone()).into()),
+            chance: cx.random.u64(..).into(),
             set,
             environment: cx.settings.environment.as_deref().map(Arc::from),
             has_service: cx.capabilities.service.is_some(),
@@ -49,11 +67,13 @@ impl Snapshot {
     /// Every evaluation gets its input here: reads, `explain` and the self-check.
     #[inline]
     fn input<'a>(&'a self, user: &'a User<'a>, occasion: Occasion) -> Input<'a> {
-        let (now, monitor) = match occasion {
-            Occasion::Read(now) => (now, Some(&*self.monitor)),
-            Occasion::Inspection(now) => (now, None),
+        let (monitor, last) = (Some(&*self.monitor), self.chance.get());
+        let (now, monitor, chance) = match occasion {
+            Occasion::Read(now) => (now, monitor, self.chance.replace(last.wrapping_add(1))),
+            Occasion::ReadOfSet(now, number) => (now, monitor, !last.wrapping_add(number)),
+            Occasion::Inspection(now) => (now, None, last),
         };
-        Input { user, environment: self.environment.as_deref(), now, monitor }
+        Input { monitor, chance, ..Input::new(user, self.environment.as_deref(), now) }
     }
 
     #[inline]
@@ -69,11 +89,25 @@ impl Snapshot {
 
     /// Reads a flag that has a [`Plan`]. `None` if it does not exist.
     #[inline]
-    pub fn read(&self, position: usize, user: &User, now: Millis) -> Option<ResultIndex> {
-        match self.set.evaluate_at(position, &self.input(user, Occasion::Read(now)), &mut ()) {
-            Verdict::Result(at) => Some(at),
-            _ => None,
+    pub fn read(&self, flag: Located, user: &User, occasion: Occasion) -> Option<ResultIndex> {
+        let verdict = self.set.evaluate_at(flag.position, &self.input(user, occasion), &mut ());
+        if let Some(counts) = &self.counts {
+            counts.count(flag.key, flag.position, verdict.result());
         }
+        verdict.result()
+    }
+
+    /// The experiments that a read of this flag puts the user in.
+    pub fn assignments(&self, position: usize, user: &User) -> Vec<Assignment> {
+        let assignments = RefCell::default();
+        // No format has both experiments and conditions on the time.
+        let input = self.input(user, Occasion::Inspection(0));
+        self.set.evaluate_at(
+            position,
+            &Input { assignments: Some(&assignments), ..input },
+            &mut (),
+        );
+        assignments.into_inner()
     }
 
     /// A result, `NotFound`, or `Remote` for a flag that is left to the service.
@@ -88,7 +122,11 @@ impl Snapshot {
         if self.excluded.contains(key) {
             return Verdict::Remote;
         }
-        match self.evaluate(key, user, occasion, observer) {
+        let verdict = self.evaluate(key, user, occasion, observer);
+        if let (Some(counts), Occasion::Read(_)) = (&self.counts, occasion) {
+            counts.count(key, self.set.position(key).unwrap_or(usize::MAX), verdict.result());
+        }
+        match verdict {
             Verdict::Unlisted if self.has_service => Verdict::Remote,
             Verdict::Unlisted => Verdict::NotFound,
             verdict => verdict,
@@ -98,9 +136,10 @@ impl Snapshot {
     /// For one flag, or for all. `None` for a flag of the service, which is sent the whole user.
     pub fn plan(&self, key: Option<&[u8]>) -> Option<Plan<'_>> {
         let settle = |key| self.settle(key, &User::NOBODY, Occasion::Inspection(0), &mut ());
-        (key.map(settle) != Some(Verdict::Remote)).then(|| Plan {
-            position: key.and_then(|key| self.set.position(key)),
-            usage: self.set.usage(key),
+        (key.map(settle) != Some(Verdict::Remote)).then(|| {
+            let (position, usage) =
+                (key.and_then(|key| self.set.position(key)), self.set.usage(key));
+            Plan { position, has_experiments: usage.has_experiments, usage }
         })
     }
 
@@ -108,6 +147,10 @@ impl Snapshot {
     #[inline]
     pub fn is_complete(&self) -> bool {
         self.set.is_complete() && self.excluded.is_empty()
+    }
+
+    pub fn has_experiments(&self) -> bool {
+        self.set.has_experiments()
     }
 
     #[inline]

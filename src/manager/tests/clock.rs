@@ -8,8 +8,12 @@ use crate::rules::{Options, compile};
 const HOUR: Millis = 3_600_000;
 
 fn world_with(flag: Json) -> World {
-    let capabilities =
-        Capabilities { service: None, rules: Some(Polling::Never), shared_cache: false };
+    let capabilities = Capabilities {
+        service: None,
+        rules: Some(Polling::Never),
+        shared_cache: false,
+        metrics_interval: None,
+    };
     let mut world = World::new(capabilities, settings());
     let rules = compile(&json!({ "a": flag }).to_string(), &Options::default(), None).unwrap();
     world.manager.handle_load(Ok((Some(Arc::new(rules)), 0)), world.now);

@@ -3,6 +3,7 @@
 mod clock;
 mod failures;
 mod isolation;
+mod metrics;
 mod model;
 mod polling;
 mod reads;
@@ -14,8 +15,12 @@ use serde_json::{Value as Json, json};
 use super::*;
 use crate::model::{Code, FlagResult, Key, Ticket};
 
-const REMOTE: Capabilities =
-    Capabilities { service: Some(KeysPerRequest::UpTo(100)), rules: None, shared_cache: false };
+const REMOTE: Capabilities = Capabilities {
+    service: Some(KeysPerRequest::UpTo(100)),
+    rules: None,
+    shared_cache: false,
+    metrics_interval: None,
+};
 
 fn settings() -> Settings {
     Settings {
@@ -47,6 +52,7 @@ struct World {
     sent: BTreeMap<WorkId, Query>,
     /// How many loads have begun.
     loads: usize,
+    reports: Vec<(WorkId, UsageReport)>,
     /// The results that the front holds.
     table: BTreeMap<u32, Json>,
     /// A result, a record of results with `*` for the rest, or null.
@@ -64,6 +70,7 @@ impl World {
             now: Time { mono: 1_000_000, wall: 1_800_000_000_000 },
             sent: BTreeMap::new(),
             loads: 0,
+            reports: Vec::new(),
             table: BTreeMap::from([(0, json!({ "reason": "NOT_FOUND" }))]),
             settled: BTreeMap::new(),
             errors: Vec::new(),
@@ -120,6 +127,7 @@ impl World {
                 Action::Send { id, query, .. } => drop(self.sent.insert(id, query)),
                 Action::Finish(id) => drop(self.sent.remove(&id)),
                 Action::Load { .. } => self.loads += 1,
+                Action::Report { id, report } => self.reports.push((id, report)),
                 Action::Lookup { .. } => panic!("there is no shared cache"),
             }
         }

@@ -5,8 +5,12 @@ use crate::rules::{Options, compile};
 
 impl World {
     fn polled() -> Self {
-        let capabilities =
-            Capabilities { service: None, rules: Some(Polling::Network), shared_cache: false };
+        let capabilities = Capabilities {
+            service: None,
+            rules: Some(Polling::Network),
+            shared_cache: false,
+            metrics_interval: None,
+        };
         let mut world = Self::new(capabilities, settings());
         world.manager.start(false, world.now);
         world.load(Ok(1));

@@ -11,6 +11,7 @@ use std::mem::take;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use futures_util::stream::{Stream, try_unfold};
 use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, LOCATION};
 use serde::Deserialize;
 use url::Url;
@@ -82,6 +83,31 @@ impl Http {
 
     /// See [`Host::send`](crate::driver::Host::send).
     pub async fn send(&self, request: &Request, unpooled: bool) -> Result<Response, Failure> {
+        let (response, _timing) = self.begin(request, unpooled).await?;
+        read(response).await
+    }
+
+    /// See [`Host::open`](crate::driver::Host::open). It has a connection of its own.
+    pub async fn open(
+        &self,
+        request: &Request,
+    ) -> Result<impl Stream<Item = Result<Vec<u8>, Failure>> + use<>, Failure> {
+        let (response, _) = self.begin(request, true).await?;
+        if !response.status().is_success() {
+            return Err(read(response).await?.failure());
+        }
+        Ok(try_unfold(response, |mut response| async move {
+            let chunk = response.chunk().await.map_err(network_failure)?;
+            Ok(chunk.map(|chunk| (chunk.into(), response)))
+        }))
+    }
+
+    /// Follows redirects, up to the head of the last response.
+    async fn begin<'a>(
+        &'a self,
+        request: &'a Request,
+        unpooled: bool,
+    ) -> Result<(reqwest::Response, Timing<'a>), Failure> {
         let mut timing = Timing { http: self, request, began: Instant::now(), status: None };
         let (mut url, mut at_home) = (request.url.clone(), true);
         let mut redirects = 0;
@@ -93,7 +119,7 @@ impl Http {
             (url, redirects) = (next, redirects + 1);
         };
         timing.status = Some(response.status().as_u16());
-        read(response).await
+        Ok((response, timing))
     }
 
     async fn hop(
@@ -112,7 +138,7 @@ impl Http {
             None => client.get(url),
         };
         for (name, value) in &request.headers {
-            if at_home || name.starts_with("if-") {
+            if at_home || name.starts_with("if-") || name.starts_with("accept") {
                 builder = builder.header(*name, value);
             }
         }
@@ -161,6 +187,7 @@ async fn read(mut from: reqwest::Response) -> Result<Response, Failure> {
         request_id: header("x-request-id"),
         retry_after: header("retry-after"),
         rate_limit_reset: header("x-ratelimit-reset"),
+        offers_stream: header("x-sse-support").is_some_and(|value| value == "enabled"),
         body: Vec::new(),
         received: clock::now().wall,
     };

@@ -1,6 +1,6 @@
 //! One operator applied to one attribute.
 
-use super::{Attribute, Bound, Context, Operator, fold_case};
+use super::{Attribute, Bound, Context, Kind, NamedQuery, Operator, fold_case};
 use crate::model::Value;
 
 /// What an operator is shown. The formats differ in little else.
@@ -33,7 +33,10 @@ impl Check {
         let passed = match (self.view, context.value(&self.attribute)) {
             (View::Present, None | Some(Value::Null)) => false,
             (View::Present, Some(value)) => self.passes(value, context),
-            (_, value) => self.passes_in_other_view(value),
+            (_, value) => match &self.operator {
+                Operator::Query(query) => self.passes_query(query, value, context),
+                _ => self.passes_in_other_view(value),
+            },
         };
         passed != self.negated
     }
@@ -85,6 +88,16 @@ impl Check {
             (value, &self.operator),
             (Value::Number(number), Operator::Compare(_, Bound::Version(_))) if number.fract() != 0.0
         )
+    }
+
+    #[inline(never)]
+    fn passes_query(&self, named: &NamedQuery, value: Option<Value>, context: &Context) -> bool {
+        let value = value.unwrap_or(Value::Null);
+        let kind = Kind::of(value);
+        if kind.is_scalar() && named.wants.is_some_and(|wanted| wanted != kind) {
+            context.tell(|monitor, flag| monitor.wrong_type(flag, self, value, false));
+        }
+        named.query.holds(value)
     }
 
     #[inline(never)]

@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 
+use serde::Serialize;
 use smallvec::SmallVec;
 
 use super::{Attribute, Monitor, Segment};
@@ -16,6 +17,30 @@ pub struct Input<'a> {
     pub now: Millis,
     /// Only an application's own reads are monitored.
     pub monitor: Option<&'a Monitor>,
+    /// Decides the rollouts that are by chance.
+    pub chance: u64,
+    /// Collects the experiments that the user is put in.
+    pub assignments: Option<&'a RefCell<Vec<Assignment>>>,
+}
+
+impl<'a> Input<'a> {
+    pub fn new(user: &'a User<'a>, environment: Option<&'a str>, now: Millis) -> Self {
+        Self { user, environment, now, monitor: None, chance: 0, assignments: None }
+    }
+}
+
+/// A user's place in an experiment, of the flag that was read or of one that it depends on.
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Assignment {
+    pub flag: Key,
+    /// The position of the variation's result.
+    pub result: u32,
+    /// The value that the user was bucketed by.
+    pub hash_value: String,
+    /// The same for this variation of this experiment in any version of the rules.
+    #[serde(skip)]
+    pub fingerprint: u64,
 }
 
 pub struct Context<'a> {

@@ -4,20 +4,27 @@ mod attribute;
 mod check;
 mod context;
 mod date;
+pub mod javascript;
+mod kind;
 mod monitor;
+mod operand;
 mod operator;
 mod pattern;
+mod query;
 mod set;
 mod version;
 
 pub use attribute::{Attribute, Place};
 pub use check::{Check, View};
-pub use context::{Context, Input};
-pub use date::{has_no_offset, parse_iso};
+pub use context::{Assignment, Context, Input};
+pub use date::{has_no_offset, parse_iso, read as read_date};
+pub use kind::Kind;
 pub(super) use monitor::kind;
 pub use monitor::{Finding, Monitor};
+pub use operand::Operand;
 pub use operator::{Affix, Bound, Operator, Order, fold_case};
-pub use pattern::Patterns;
+pub use pattern::{Dialect, Patterns, Refusal};
+pub use query::{NamedQuery, Query, network};
 pub use set::Set;
 pub use version::Version;
 
@@ -73,6 +80,17 @@ impl Condition {
             Self::Since(moment) => context.input.now >= *moment,
             Self::Before(moment) => context.input.now < *moment,
         }
+    }
+
+    pub fn never() -> Self {
+        Self::Any(Vec::new())
+    }
+
+    /// `name` is the operator as its format writes it.
+    pub fn query(attribute: Attribute, name: &str, query: Query) -> Self {
+        let operator = NamedQuery { name: name.into(), wants: query.wants(), query };
+        let operator = Operator::Query(operator.into());
+        Check { attribute, view: View::Raw, operator, folds_case: false, negated: false }.into()
     }
 
     /// Calls `visit` with each condition in `conditions` that has no others inside it.

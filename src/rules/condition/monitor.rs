@@ -27,6 +27,8 @@ pub enum Finding {
     AbsentProperty {
         flag: Key,
         property: Box<str>,
+        /// It is the manager's option, and no property.
+        is_option: bool,
     },
     /// It may stand in `properties`, where no rule names it.
     AbsentField {
@@ -89,7 +91,9 @@ impl Monitor {
     fn look_for(&self, flag: &Key, attribute: &Attribute, user: &User) -> bool {
         let (flag, name) = (flag.clone(), attribute.name());
         match attribute.place() {
-            Place::Field(_) => self.push(Finding::AbsentField { flag, field: name.into() }),
+            Place::Field(_) | Place::Given(_) => {
+                self.push(Finding::AbsentField { flag, field: name.into() })
+            }
             Place::Path if meets_list(user, name) => {
                 self.warn(&flag, attribute, || {
                     format!(
@@ -99,7 +103,10 @@ impl Monitor {
                 });
                 false
             }
-            _ => self.push(Finding::AbsentProperty { flag, property: name.into() }),
+            place => {
+                let is_option = place == Place::Environment;
+                self.push(Finding::AbsentProperty { flag, property: name.into(), is_option })
+            }
         }
     }
 

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use smallvec::SmallVec;
 
 use super::pattern::Pattern;
-use super::{Set, Version, date};
+use super::{Kind, NamedQuery, Set, Version, date};
 use crate::model::Value;
 
 #[derive(Debug)]
@@ -22,6 +22,7 @@ pub enum Operator {
     /// A text in which any of these is found.
     Matches(Vec<Pattern>),
     Compare(Order, Bound),
+    Query(Box<NamedQuery>),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +38,8 @@ pub enum Order {
     Gte,
     Lt,
     Lte,
+    /// Only queries have it.
+    Eq,
 }
 
 /// Its kind decides how the user's value is read.
@@ -65,6 +68,7 @@ impl Operator {
     fn matches_otherwise(&self, value: Value) -> Option<bool> {
         match (self, value) {
             (Self::Exists, _) => Some(true),
+            (Self::Query(named), _) => Some(named.query.holds(value)),
             (Self::Compare(order, bound), _) => Some(order.admits(bound.compare(value)?)),
             (Self::Contains(set), Value::Text(text) | Value::BigInt(text)) => {
                 let mut parts = set.texts();
@@ -84,8 +88,8 @@ impl Operator {
         }
     }
 
-    /// As a flag file writes it.
-    pub fn name(&self) -> &'static str {
+    /// As a flag file, or a query's format, writes it.
+    pub fn name(&self) -> &str {
         match self {
             Self::Exists => "exists",
             Self::In(_) => "in",
@@ -95,6 +99,7 @@ impl Operator {
             Self::Text(Affix::EndsWith, _) => "endsWith",
             Self::Matches(_) => "matches",
             Self::Compare(order, _) => order.name(),
+            Self::Query(named) => &named.name,
         }
     }
 
@@ -107,6 +112,12 @@ impl Operator {
             Self::Compare(_, Bound::Number(_)) => "a number",
             Self::Compare(_, Bound::Date(_)) => "a Date, an ISO date or a Unix time",
             Self::Compare(_, Bound::Version(_)) => "a version as a text, such as \"2.10.0\"",
+            // A field is a text, whatever it was given as.
+            Self::Query(named) => match named.wants {
+                Some(Kind::Number) => "a number in \"properties\"",
+                Some(Kind::Boolean) => "a boolean in \"properties\"",
+                _ => "a text",
+            },
             Self::Exists | Self::Text(..) | Self::Matches(_) => "a text",
         }
     }
@@ -114,7 +125,7 @@ impl Operator {
 
 impl Affix {
     #[inline]
-    fn of(self, text: &[u8], part: &[u8]) -> bool {
+    pub(super) fn of(self, text: &[u8], part: &[u8]) -> bool {
         match self {
             Self::Contains => memchr::memmem::find(text, part).is_some(),
             Self::StartsWith => text.starts_with(part),
@@ -129,15 +140,16 @@ impl Order {
     }
 
     fn name(self) -> &'static str {
-        ["gt", "gte", "lt", "lte"][self as usize]
+        ["gt", "gte", "lt", "lte", "eq"][self as usize]
     }
 
-    fn admits(self, ordering: Ordering) -> bool {
+    pub(super) fn admits(self, ordering: Ordering) -> bool {
         match self {
             Self::Gt => ordering.is_gt(),
             Self::Gte => ordering.is_ge(),
             Self::Lt => ordering.is_lt(),
             Self::Lte => ordering.is_le(),
+            Self::Eq => ordering.is_eq(),
         }
     }
 }

@@ -4,6 +4,7 @@ use ahash::{HashSet, RandomState};
 use indexmap::IndexSet;
 use serde_json::Value as Json;
 
+use super::Kind;
 use crate::model::Value;
 
 #[derive(Debug, Default)]
@@ -88,6 +89,16 @@ impl Set {
             }
             Some(large) => self.large_integers.as_ref().is_some_and(|set| set.contains(&large)),
             None => false,
+        }
+    }
+
+    /// The type of its members, null aside, if they all have one.
+    pub fn only_kind(&self) -> Option<Kind> {
+        match (!self.texts.is_empty(), !self.numbers.is_empty(), self.booleans.contains(&true)) {
+            (true, false, false) => Some(Kind::Text),
+            (false, true, false) => Some(Kind::Number),
+            (false, false, true) => Some(Kind::Boolean),
+            _ => None,
         }
     }
 

@@ -4,12 +4,12 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use serde_json::Value as Json;
 
-use crate::model::{Field, Value};
+use crate::model::Field;
 use crate::rules::bucket::Bucketing;
 use crate::rules::builder::{Builder, Draft};
-use crate::rules::condition::{Affix, Attribute, Check, Operator, Set, View};
+use crate::rules::condition::{Affix, Attribute, Check, Operator, Set, View, javascript};
 use crate::rules::document::syntax::{self, Node, Parsed, fault};
-use crate::rules::{Options, Rule, Serve, Served};
+use crate::rules::{Gate, Options, Rule, Serve, Served};
 
 /// The server lists only this many of its newest flags, with no paging.
 const MAX_ROWS: usize = 200;
@@ -172,8 +172,6 @@ fn flag(key: &str, node: &Node, listings: &Listings, builder: &mut Builder) -> P
         }
     }
 
-    let always =
-        |place: &str, gate, serve| Rule { place: place.into(), conditions: vec![], gate, serve };
     let variants = row.variants.as_deref().unwrap_or_default();
     if row.kind == "multivariant" && !variants.is_empty() {
         let weighted = variants.iter().any(|variant| variant.weight.is_number());
@@ -186,7 +184,7 @@ fn flag(key: &str, node: &Node, listings: &Listings, builder: &mut Builder) -> P
             (bucketing.bound(sum), served)
         };
         let arms = variants.iter().map(arm).collect();
-        rules.push(always("variants", None, Serve::Split(bucketing, arms)));
+        rules.push(Rule::new("variants", Vec::new(), Serve::Split(bucketing, arms)));
     } else if row.kind == "rollout" {
         let by = match row.rollout_by.as_deref() {
             Some("organization") => Some(Field::OrganizationId),
@@ -195,7 +193,7 @@ fn flag(key: &str, node: &Node, listings: &Listings, builder: &mut Builder) -> P
         };
         let gate = gate(&format!("{key}:"), by, row.rollout_percentage.unwrap_or(0.0));
         let on = serve(true, &true.into(), "ROLLOUT_ENABLED", None);
-        rules.push(always("rolloutPercentage", Some(gate), Serve::One(on)));
+        rules.push(Rule::new("rolloutPercentage", Vec::new(), Serve::One(on)).with_gates([gate]));
         return Ok(Draft::new(rules, serve(false, &false.into(), "ROLLOUT_DISABLED", None)));
     }
     match row.default_value {
@@ -204,10 +202,8 @@ fn flag(key: &str, node: &Node, listings: &Listings, builder: &mut Builder) -> P
     }
 }
 
-fn gate(prefix: &str, by: Option<Field>, percentage: f64) -> (Bucketing, u32) {
-    let bucketing = Bucketing::java(prefix, by, 100);
-    let bound = bucketing.bound(percentage);
-    (bucketing, bound)
+fn gate(prefix: &str, by: Option<Field>, percentage: f64) -> Gate {
+    Gate::below(Bucketing::java(prefix, by, 100), percentage)
 }
 
 impl RuleWire {
@@ -215,7 +211,7 @@ impl RuleWire {
     fn compile(&self, place: String, served: Served) -> Option<Rule> {
         let batch = self.batch_values.as_deref();
         let batch = batch.filter(|values| self.batch == Some(true) && !values.is_empty());
-        let mut rule = Rule { place, conditions: vec![], gate: None, serve: Serve::One(served) };
+        let mut rule = Rule::new(place, Vec::new(), Serve::One(served));
         let attribute = match (&*self.kind, self.field.as_deref()) {
             ("user_id", _) => Attribute::field(Field::UserId),
             ("email", _) => Attribute::field(Field::Email),
@@ -224,7 +220,7 @@ impl RuleWire {
             _ if batch.is_some() && self.operator == "not_in" => return Some(rule),
             _ => {
                 let percentage = self.value.as_ref().filter(|_| batch.is_none())?.as_f64()?;
-                return Some(Rule { gate: Some(gate("percentage:", None, percentage)), ..rule });
+                return Some(rule.with_gates([gate("percentage:", None, percentage)]));
             }
         };
         let (view, operator, negated) = match (batch, attribute.is_property()) {
@@ -289,18 +285,6 @@ impl RuleWire {
     }
 }
 
-/// JavaScript's `String()` of a rule's value.
 fn js_string(json: &Json) -> Box<[u8]> {
-    let value = match json {
-        Json::Null => Value::Null,
-        Json::Bool(flag) => Value::Bool(*flag),
-        Json::Number(number) => Value::Number(number.as_f64().unwrap_or(f64::NAN)),
-        Json::String(text) => Value::Text(text.as_bytes()),
-        Json::Object(_) => Value::Text(b"[object Object]"),
-        Json::Array(items) => {
-            let part = |item: &Json| if item.is_null() { Box::default() } else { js_string(item) };
-            return items.iter().map(part).collect::<Vec<_>>().join(&b',').into();
-        }
-    };
-    value.to_js_string().into()
+    javascript::string_of(json).into_bytes().into()
 }

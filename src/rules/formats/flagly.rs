@@ -5,7 +5,7 @@ use jsonc_parser::ast::Object;
 use crate::rules::bucket::Bucketing;
 use crate::rules::builder::{Builder, Draft};
 use crate::rules::document::syntax::{self, Node, Parsed, fault, field};
-use crate::rules::{Rule, Serve};
+use crate::rules::{Gate, Rule, Serve};
 
 /// The list of flags, unless this is a flag file that happens to have a flag named `flags`.
 pub fn entries<'n, 'a>(root: &'n Object<'a>) -> Option<&'n [Node<'a>]> {
@@ -16,21 +16,7 @@ pub fn entries<'n, 'a>(root: &'n Object<'a>) -> Option<&'n [Node<'a>]> {
 }
 
 pub fn read(entries: &[Node], builder: &mut Builder) {
-    let mut previous_end = 0;
-    for entry in entries {
-        let span = syntax::span(entry);
-        match entry.as_object().and_then(|object| object.get_string("flagName")) {
-            None => builder.report(None, fault(entry, "a flag needs a \"flagName\"")),
-            Some(name) if builder.has(&name.value) => {
-                let twin = fault(name, "duplicate \"flagName\"; keep one of the two");
-                builder.add_twin(&name.value, previous_end..span.end, twin);
-            }
-            Some(name) => {
-                builder.add(&name.value, span.clone(), |builder| flag(&name.value, entry, builder));
-            }
-        }
-        previous_end = span.end;
-    }
+    super::named_list(entries, "flagName", builder, flag);
 }
 
 fn flag(name: &str, entry: &Node, builder: &mut Builder) -> Parsed<Draft> {
@@ -47,12 +33,7 @@ fn flag(name: &str, entry: &Node, builder: &mut Builder) -> Parsed<Draft> {
         return Ok(Draft::new(Vec::new(), serve(on, "STATIC")));
     }
     let bucketing = Bucketing::Fnv { suffix: name.as_bytes().into() };
-    let bound = bucketing.bound(percent);
-    let rollout = Rule {
-        place: "percent".into(),
-        conditions: Vec::new(),
-        gate: Some((bucketing, bound)),
-        serve: Serve::One(serve(true, "SPLIT")),
-    };
+    let rollout = Rule::new("percent", Vec::new(), Serve::One(serve(true, "SPLIT")))
+        .with_gates([Gate::below(bucketing, percent)]);
     Ok(Draft::new(vec![rollout], serve(false, "DEFAULT")))
 }

@@ -13,7 +13,7 @@ use crate::rules::bucket::Bucketing;
 use crate::rules::builder::{Builder, Draft};
 use crate::rules::condition::{Attribute, parse_iso};
 use crate::rules::document::syntax::{self, Node, Parsed, fault, field};
-use crate::rules::{PayloadIndex, Rule, Serve, Served};
+use crate::rules::{Gate, PayloadIndex, Rule, Serve, Served};
 use matching::Matches;
 use segments::Segments;
 
@@ -206,9 +206,7 @@ impl Reader<'_> {
             if !(0.0..=100.0).contains(&percentage) {
                 return Err(syntax::expected(node, what));
             }
-            let bucketing = bucketing("");
-            let bound = bucketing.bound(percentage);
-            gate = Some((bucketing, bound));
+            gate = Some(Gate::below(bucketing(""), percentage));
         }
         let serve = match (field(rule, "value"), field(rule, "variants")) {
             (Some(value), None) => {
@@ -225,7 +223,7 @@ impl Reader<'_> {
                 "\"by\" has no effect, so the rule is for all who match; add a \"percentage\"",
             );
         }
-        Ok(Rule { place: place.into(), conditions, gate, serve })
+        Ok(Rule::new(place, conditions, serve).with_gates(gate))
     }
 
     fn variants(&mut self, node: &Node, bucketing: Bucketing) -> Parsed<Serve> {

@@ -5,8 +5,8 @@ use jsonc_parser::ast::ObjectProp;
 
 use crate::model::Field;
 use crate::rules::condition::{
-    Affix, Attribute, Bound, Check, Condition, Operator, Order, Patterns, Place, Set, Version,
-    View, fold_case, has_no_offset, parse_iso,
+    Affix, Attribute, Bound, Check, Condition, Dialect, Operator, Order, Patterns, Place, Set,
+    Version, View, fold_case, has_no_offset, parse_iso,
 };
 use crate::rules::document::syntax::{self, Node, Parsed, fault, field, one_or_more};
 use crate::rules::problem::Fault;
@@ -85,7 +85,8 @@ impl Reader<'_> {
                 let patterns = one_or_more(node).iter().map(|node| {
                     let source = text(node)?;
                     self.warn_of_slashes(source, node);
-                    self.patterns.compile(source, ignore_case).map_err(|cause| fault(node, cause))
+                    let pattern = self.patterns.compile(Dialect::FlagFile, source, ignore_case);
+                    pattern.map_err(|refusal| fault(node, refusal.into_cause()))
                 });
                 let operator = Operator::Matches(patterns.collect::<Parsed<_>>()?);
                 return Ok(self.check(operator, false, false));
@@ -239,7 +240,7 @@ pub fn now(node: &Node, takes: &str, warnings: &mut Vec<Fault>) -> Parsed<Vec<Co
         let moment = first_past.try_into().unwrap_or(0);
         Ok(match order {
             Order::Gt | Order::Gte => Condition::Since(moment),
-            Order::Lt | Order::Lte => Condition::Before(moment),
+            _ => Condition::Before(moment),
         })
     };
     match entries.is_empty() {

@@ -1,21 +1,38 @@
 //! Which bucket a user falls in. These functions are frozen: a change would move real users
 //! between the arms of their experiments.
 
+mod growthbook;
+mod unleash;
+
 use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
-use super::condition::{Attribute, Context};
+pub use growthbook::GrowthBookHash;
+pub use unleash::{UnleashHash, WithoutId};
+
+use super::condition::{Attribute, Context, javascript};
 use crate::model::{Field, Value};
 
 #[derive(Debug)]
 pub enum Bucketing {
     /// The flag file's: 10,000 buckets, from MurmurHash3 of the prefix and the id.
-    Murmur { prefix: Box<[u8]>, by: Option<Attribute> },
+    Murmur {
+        prefix: Box<[u8]>,
+        by: Option<Attribute>,
+    },
     /// Databuddy's: Java's string hash of the prefix and the id, modulo `buckets`.
-    Java { prefix_hash: i32, by: Option<Field>, buckets: u32 },
+    Java {
+        prefix_hash: i32,
+        by: Option<Field>,
+        buckets: u32,
+    },
     /// Flagly's: 100 buckets, from FNV-1a of the id and the suffix.
-    Fnv { suffix: Box<[u8]> },
+    Fnv {
+        suffix: Box<[u8]>,
+    },
+    Unleash(UnleashHash),
+    GrowthBook(GrowthBookHash),
 }
 
 impl Bucketing {
@@ -44,20 +61,42 @@ impl Bucketing {
                 hash.unsigned_abs().checked_rem(*buckets)
             }
             Self::Fnv { suffix } => Some(fnv1a_32(user.id()?.iter().chain(suffix)) % 100),
+            Self::Unleash(hash) => hash.bucket(context),
+            Self::GrowthBook(hash) => hash.bucket(context),
         }
     }
 
-    /// The attribute that it is by, unless that is the user's own id.
-    pub fn by(&self) -> Option<&Attribute> {
-        if let Self::Murmur { by, .. } = self { by.as_ref() } else { None }
+    /// Whether it falls back on the user's own id, for which an e-mail may stand in.
+    pub fn takes_any_id(&self) -> bool {
+        !matches!(self, Self::Unleash(_) | Self::GrowthBook(_))
     }
 
-    pub fn by_mut(&mut self) -> Option<&mut Attribute> {
-        if let Self::Murmur { by, .. } = self { by.as_mut() } else { None }
+    /// The attributes that it is by, besides the user's own id.
+    pub fn by(&self) -> &[Attribute] {
+        match self {
+            Self::Murmur { by, .. } => by.as_slice(),
+            Self::Unleash(hash) => &hash.by,
+            Self::GrowthBook(hash) => std::slice::from_ref(&hash.by),
+            Self::Java { .. } | Self::Fnv { .. } => &[],
+        }
+    }
+
+    pub fn by_mut(&mut self) -> &mut [Attribute] {
+        match self {
+            Self::Murmur { by, .. } => by.as_mut_slice(),
+            Self::Unleash(hash) => &mut hash.by,
+            Self::GrowthBook(hash) => std::slice::from_mut(&mut hash.by),
+            Self::Java { .. } | Self::Fnv { .. } => &mut [],
+        }
     }
 
     fn buckets_per_percent(&self) -> f64 {
-        if matches!(self, Self::Murmur { .. }) { 100.0 } else { 1.0 }
+        match self {
+            Self::Murmur { .. } => 100.0,
+            Self::Java { .. } | Self::Fnv { .. } => 1.0,
+            Self::Unleash(hash) => f64::from(hash.buckets()) / 100.0,
+            Self::GrowthBook(hash) => f64::from(hash.buckets()) / 100.0,
+        }
     }
 
     /// The first bucket that is not below `percentage`.
@@ -84,17 +123,21 @@ pub fn id_in<'a>(by: &Attribute, context: &Context<'a>) -> Option<Cow<'a, [u8]>>
 }
 
 fn java_hash(start: i32, utf8: &[u8]) -> i32 {
-    let step = |hash: i32, unit: u16| hash.wrapping_mul(31).wrapping_add(i32::from(unit));
-    if utf8.is_ascii() {
-        utf8.iter().map(|&byte| u16::from(byte)).fold(start, step)
-    } else {
-        String::from_utf8_lossy(utf8).encode_utf16().fold(start, step)
-    }
+    let mut hash = start;
+    javascript::for_each_unit(utf8, |unit| hash = hash.wrapping_mul(31).wrapping_add(unit.into()));
+    hash
 }
 
-/// The `fnv` crate has only the 64-bit function.
+// The `fnv` crate has only the 64-bit function.
+const FNV_START: u32 = 0x811c_9dc5;
+
+#[inline]
+fn fnv_step(hash: u32, unit: u16) -> u32 {
+    (hash ^ u32::from(unit)).wrapping_mul(0x0100_0193)
+}
+
 fn fnv1a_32<'a>(bytes: impl Iterator<Item = &'a u8>) -> u32 {
-    bytes.fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+    bytes.fold(FNV_START, |hash, &byte| fnv_step(hash, byte.into()))
 }
 
 #[cfg(test)]
