@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { rounds, sdks } from '../measure.mjs';
-import { PLANS } from '../peers/index.mjs';
+import { PLANS } from '../peers/documents.mjs';
 import { KEY } from '../users.mjs';
 import { definition, keysOf, longList, rulesFor } from './local.mjs';
 
