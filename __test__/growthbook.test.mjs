@@ -4,9 +4,9 @@ import { createCipheriv, randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import test from 'node:test';
 import { scratch } from './support/files.mjs';
+import { startGrowthBook } from './support/growthbook.mjs';
 import { runProgram } from './support/program.mjs';
 import { flagFile, halyard, manageLogged, startRules } from './support/rules.mjs';
-import { send } from './support/service.mjs';
 import { until } from './support/wait.mjs';
 
 const payloadOf = (features, second = 0) => ({
@@ -16,27 +16,6 @@ const payloadOf = (features, second = 0) => ({
 });
 const versioned = (version) => payloadOf({ v: { defaultValue: version } }, version);
 const onFor = (condition) => ({ defaultValue: false, rules: [{ condition, force: true }] });
-
-async function startGrowthBook(t, payload, headers = { 'x-sse-support': 'enabled' }) {
-  const host = await startRules(t, payload);
-  const streams = [];
-  host.intercept = ({ path }, response) => {
-    if (path === '/api/features/sdk-key') return send(response, 200, host.document, headers);
-    if (path !== '/sub/sdk-key') return send(response, 404, {});
-    response.writeHead(200, { 'content-type': 'text/event-stream' }).write(': connected\n\n');
-    streams.push(response);
-  };
-  return Object.assign(host, {
-    streams,
-    emit: (name, data = {}) =>
-      streams.at(-1).write(`event: ${name}\ndata: ${JSON.stringify(data)}\n\n`),
-    manager: (more, config) =>
-      manageLogged(t, {
-        growthbook: { apiHost: host.url, clientKey: 'sdk-key', ...more },
-        ...config,
-      }),
-  });
-}
 
 function encrypt(value, key) {
   const iv = randomBytes(16);
@@ -231,6 +210,14 @@ test('a numeric id in `userId` is a text, and a rule that lists numbers says so'
   const [type, place] = await manager.warnings();
   assert.match(type, /"id" is a text .* a number in "properties"/);
   assert.match(place, /properties: \{ id \}/);
+});
+
+test("a user in GrowthBook's own shape gets a warning, and a null `id` is no id", async (t) => {
+  const manager = manageLogged(t, { flags: { features: { a: onFor({ id: { $exists: true } }) } } });
+  assert.equal(manager.isOn('a', { attributes: { id: 'u' } }), false);
+  assert.match((await manager.warnings()).join(), /"id", and the user has it in "attributes"/);
+  assert.equal(manager.isOn('a', { anonymousId: 'visitor' }), true);
+  assert.equal(manager.isOn('a', { anonymousId: 'visitor', properties: { id: null } }), false);
 });
 
 test('groups and prerequisites that would make a read endless are errors of their flag', async (t) => {

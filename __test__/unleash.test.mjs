@@ -225,6 +225,7 @@ test('a reply that is not the document keeps the rules, and a broken flag its la
   await manager.waitForInit();
   for (host.document of [
     { message: 'hello' },
+    [],
     '<!doctype html>',
     documentOf(feature('paid', 'all')),
   ]) {

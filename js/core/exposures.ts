@@ -74,7 +74,7 @@ export function expose(
     answer.fingerprint ??= native.fingerprint(JSON.stringify([value, variant, enabled]));
     const end = encode(key, user, IDS_ALONE);
     if (typeof end !== 'number' || !engine.isNewExposure(end, answer.fingerprint, answer)) return;
-    report(engine, options, user, { key, value, variant, enabled });
+    deliver(engine, options, user, { key, value, variant, enabled });
   });
 }
 
@@ -95,11 +95,11 @@ function exposeExperiments(
     const { value, variant, enabled, metadata } = (rules.answers[result] as Answer).result;
     const { source, ruleId, experimentKey, ...rest } = metadata ?? {};
     const experiment = { key: experimentKey, ...rest, hashValue } as ExperimentAssignment;
-    report(engine, options, user, { key: flag, value, variant, enabled, experiment });
+    deliver(engine, options, user, { key: flag, value, variant, enabled, experiment });
   }
 }
 
-function report(
+function deliver(
   engine: Engine,
   options: Options,
   user: unknown,

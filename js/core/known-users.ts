@@ -157,7 +157,8 @@ class Reader {
 
   text(): string {
     const end = this.#block();
-    const text = utf8.toString('utf8', this.at, end);
+    // Users then share one copy of a plan or a user agent, which stays in the processor's cache.
+    const text = intern(utf8.toString('utf8', this.at, end));
     this.at = end;
     return text;
   }
@@ -167,7 +168,7 @@ class Reader {
     const entries: Uint8Array[] = [];
     while (this.at < end) {
       const start = this.at;
-      this.tokens.push(intern(this.text()));
+      this.tokens.push(this.text());
       this.#value();
       entries.push(buffer.subarray(start, this.at));
     }

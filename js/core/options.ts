@@ -9,7 +9,7 @@ import { flagsJson } from './flags-json';
 import { checkHeaders, type HeadersFunction } from './headers';
 import { network } from './network';
 import { checkRedis } from './redis-option';
-import { checkGrowthBook, checkUnleash, hostname } from './source-options';
+import { checkGrowthBook, checkUnleash } from './source-options';
 
 export const DEFAULT_API_URL = 'https://api.databuddy.cc';
 const SOURCES = [
@@ -156,7 +156,6 @@ export function fixedOptions(options: Options): object {
     source: source(options),
     network: network({ ...options, headers: hasHeadersFunction ? [] : headers }),
     hasHeadersFunction,
-    hostname: hostname(),
     backupFile,
     redis,
     environment: environment || undefined,

@@ -22,7 +22,6 @@ export const KNOWN_VIEW = 5;
 export const kindOfAnswer = (answer: number): number => (answer >>> 2) & 7;
 export const payloadOf = (answer: number): number => answer >>> 5;
 
-const { read } = native;
 const words = new Int32Array(native.registers, 0, 5);
 /** The time, and the id of a view or the serial of a user's set. */
 export const floats = new Float64Array(native.registers, 24, 2);
@@ -33,7 +32,7 @@ export function callRead(handle: number, end: number, bits: number, position: nu
   words[1] = end;
   words[2] = bits;
   words[4] = position;
-  read();
+  native.read();
   return words[2];
 }
 

@@ -9,6 +9,7 @@ import { ignoreErrors } from './errors';
 import type { Report } from './native';
 import { currentScope, Observer } from './observer';
 import { checkOptions, fixedOptions, isActive, type Options, settings } from './options';
+import { hostname } from './source-options';
 import { ofFinding, ofProblem } from './warnings';
 
 const NOBODY = capture({}) as EncodedUser;
@@ -177,7 +178,8 @@ export class Supervisor implements EngineOwner {
   }
 
   #build(options: Options, base: string, replaces?: Engine): Engine {
-    const config = `${base.slice(0, -1)},"settings":${JSON.stringify(settings(options))}}`;
+    const rest = JSON.stringify({ settings: settings(options), hostname: hostname() });
+    const config = `${base.slice(0, -1)},${rest.slice(1)}`;
     const user = options.user ?? NOBODY;
     const engine = new Engine(config, user, headersFunction(options), this, replaces);
     engine.knownUsers.reset(knownUsersLimit(options));

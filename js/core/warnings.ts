@@ -61,6 +61,10 @@ function misplacement(
     !(name in Object.prototype) &&
     properties[name] === undefined;
   const name = [property, root].find(isMisplaced);
+  // GrowthBook's name for them.
+  if (name === undefined && isRecord(given.attributes) && Object.hasOwn(given.attributes, root)) {
+    return `a rule names ${JSON.stringify(property)}, and the user has it in "attributes", where rules do not look; call that "properties"`;
+  }
   if (name === undefined && isOption) {
     return 'a rule names "environment", and the manager has none; give it that option';
   }

@@ -51,6 +51,10 @@ impl RulesOrigin for GrowthBook {
         Request::get(endpoint(&self.api_host, ["api", "features", &self.client_key]))
     }
 
+    fn may_stream(&self) -> bool {
+        self.streaming
+    }
+
     fn stream(&self, response: &Response) -> Option<Request> {
         (self.streaming && response.offers_stream).then(|| {
             Request::get(endpoint(&self.api_host, ["sub", &self.client_key]))

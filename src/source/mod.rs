@@ -75,6 +75,10 @@ pub trait RulesOrigin: Send + Sync {
     fn forms(&self) -> Option<&RequestForms> {
         None
     }
+    /// Whether a response could offer a stream.
+    fn may_stream(&self) -> bool {
+        false
+    }
     /// The request for a stream of changes, if this response offers one.
     fn stream(&self, _: &Response) -> Option<Request> {
         None

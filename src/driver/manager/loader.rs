@@ -60,6 +60,7 @@ pub struct LoadState {
     rules: Option<Arc<RuleSet>>,
     /// Their document as it came, broken flags and all, if it is small enough to share.
     document: Option<Arc<Document>>,
+    has_heard_origin: bool,
     stream: Option<Arc<Request>>,
     /// The date of the last document from the stream, and when it came.
     streamed: Option<(Timestamp, Time)>,
@@ -121,6 +122,11 @@ impl<H: Host> Loader<H> {
         &self.compiler
     }
 
+    /// Only the origin's own reply says whether it has a stream, so no shared copy will do.
+    pub fn must_ask_origin(&self, state: &LoadState) -> bool {
+        !state.has_heard_origin && matches!(&self.origin, Origin::Network(o) if o.may_stream())
+    }
+
     /// Loads rules that need no network, on this thread.
     pub fn load_now(&self, state: &mut LoadState) -> Outcome {
         let take = |state: &mut LoadState, document: Document| {
@@ -158,7 +164,7 @@ impl<H: Host> Loader<H> {
             return Err(response.failure());
         }
         let validator = Validator::of(&response);
-        state.stream = origin.stream(&response).map(Arc::new);
+        (state.has_heard_origin, state.stream) = (true, origin.stream(&response).map(Arc::new));
         let outcome = self.take_bytes(response.body, state).await;
         // A document that was passed over must come again, in case it is meant.
         state.validator = validator.filter(|_| is_verdict(&outcome) && state.streamed.is_none());

@@ -40,8 +40,9 @@ impl<H: Host> ManagerDriver<H> {
     pub(super) fn load(&mut self, id: WorkId, attempt: u32, forced: bool) {
         let Some(loader) = self.loader.clone() else { return };
         let settings = self.manager.settings();
-        let fresh_for = if forced { 0 } else { settings.rules_fresh_for() };
-        let lookup = Lookup::new(settings, fresh_for, !forced);
+        let takes_copy = !forced && !loader.must_ask_origin(&self.load_state);
+        let fresh_for = if takes_copy { settings.rules_fresh_for() } else { 0 };
+        let lookup = Lookup::new(settings, fresh_for, takes_copy);
         let mut work = Attempt {
             loader,
             inbox: self.tasks.inbox().clone(),

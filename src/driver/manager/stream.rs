@@ -29,7 +29,7 @@ impl<H: Host> ManagerDriver<H> {
                 self.stream = H::spawn(follow, drop);
             }
             Some(_) => {}
-            None => self.stream = None,
+            None => (self.stream, self.streamed) = (None, None),
         }
     }
 

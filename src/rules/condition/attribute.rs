@@ -23,7 +23,7 @@ pub enum Place {
     /// The field as it was given, with nothing to stand in for it.
     Given(Field),
     GivenOrProperty(Field),
-    /// The property, else the first of these fields that is given.
+    /// The property, even if it is null; else the first of these fields that is given.
     PropertyOr(&'static [Field]),
 }
 
@@ -79,7 +79,7 @@ impl Attribute {
     #[inline(never)]
     fn of_elsewhere<'a>(&self, user: &User<'a>) -> Option<Value<'a>> {
         let given = |field: &Field| user.given(*field).map(Value::Text);
-        let property = || user.property(self.name.as_bytes()).filter(|v| *v != Value::Null);
+        let property = || user.property(self.name.as_bytes());
         match self.place {
             Place::Given(field) => given(&field),
             Place::GivenOrProperty(field) => given(&field).or_else(property),

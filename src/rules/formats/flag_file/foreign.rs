@@ -43,6 +43,11 @@ const PRODUCTS: &[(&str, &str, &[&[&str]])] = &[
         "put them in { \"features\": … }",
         &[&["*/rules/*/force"], &["*/rules/*/variations"]],
     ),
+    (
+        "GrowthBook's REST API",
+        "use what its SDKs are sent: the option \"growthbook\", or the reply of /api/features",
+        &[&["features/*/id", "features/*/valueType"]],
+    ),
     ("Flagsmith", REWRITE, &[&["feature_states/*/feature"]]),
     ("ConfigCat", REWRITE, &[&["f/*/t", "f/*/v"]]),
     ("Statsig", REWRITE, &[&["feature_gates", "dynamic_configs"]]),

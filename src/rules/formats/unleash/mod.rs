@@ -53,7 +53,9 @@ fn parse<T: DeserializeOwned>(node: &Node) -> Parsed<T> {
 pub fn read(root: &Node, options: &Options, builder: &mut Builder) -> Parsed<()> {
     let part = |name| root.as_object().and_then(|object| field(object, name));
     let what = "Unleash's reply, with a list of \"features\"";
-    let features = syntax::list(part("features").unwrap_or(root), what)?;
+    // From a server, `[]` is more likely a proxy's answer than the end of every flag.
+    let features = part("features").or(options.format.is_none().then_some(root));
+    let features = syntax::list(features.ok_or_else(|| syntax::expected(root, what))?, what)?;
     let mut constraints = Constraints::new(options);
     let segments = read_segments(part("segments"), &mut constraints, builder)?;
     let parents = features.iter().filter_map(|feature| {
