@@ -112,7 +112,8 @@ interface Native {
   queueCommand(handle: number, command: string): string;
 }
 
-export const native = loadAddon() as Native;
+/** V8 keeps the addon's exports in a hash table, unless they are a prototype. */
+export const native: Native = Object.create(loadAddon() as Native);
 
 /** Runs a native constructor. The options that only native code can check throw a TypeError too. */
 export function construct(create: () => number): number {

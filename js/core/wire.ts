@@ -114,18 +114,26 @@ export function writeEntries(object: object, start: number, depth: number): numb
   let at = start;
   for (const name in object) {
     if (!owns.call(object, name)) continue;
-    at = writeEntry(name, (object as Fields)[name], at, depth);
+    const given = (object as Fields)[name];
+    if (typeof given === 'string') at = writeTextEntry(name, given, at);
+    else at = writeEntry(name, given, at, depth);
   }
   return at;
 }
 
-function writeEntry(name: string, given: unknown, start: number, depth: number): number {
-  const value = typeof given === 'string' ? given : simplify(given, name);
-  if (value === undefined) return start;
+/** The usual kind, apart so that V8 inlines it. */
+function writeTextEntry(name: string, text: string, start: number): number {
   resume();
   const at = writeText(name, start);
   buffer[at] = TEXT;
-  return typeof value === 'string' ? writeText(value, at + 1) : writeValue(value, at, depth);
+  return writeText(text, at + 1);
+}
+
+function writeEntry(name: string, given: unknown, start: number, depth: number): number {
+  const value = simplify(given, name);
+  if (value === undefined) return start;
+  resume();
+  return writeValue(value, writeText(name, start), depth);
 }
 
 /** Those of the entries that `writeEntries` would write which the projection names. */
@@ -148,7 +156,9 @@ export function writeNamedEntries(
     width++;
     const part = projection.find(name);
     if (part === undefined || !owns.call(object, name)) continue;
-    at = writePart(part, (object as Fields)[name], at, depth);
+    const given = (object as Fields)[name];
+    if (typeof given === 'string' && part.isWhole) at = writeTextEntry(name, given, at);
+    else at = writePart(part, given, at, depth);
   }
   projection.walked(width);
   return at;
