@@ -204,12 +204,14 @@ function writeEmpty(at: number): number {
   return at + 2;
 }
 
+/** So short that V8 always inlines it. */
 function idText(id: unknown, name: string): string {
-  if (id === undefined || id === null) return '';
-  return typeof id === 'string' ? id : otherIdText(id, name);
+  if (typeof id === 'string') return id;
+  return id === undefined ? '' : otherIdText(id, name);
 }
 
 function otherIdText(id: unknown, name: string): string {
+  if (id === null) return '';
   // A database's id type, such as ObjectId, says with toJSON what its text is.
   const plain = typeof id === 'object' && id !== null ? toJson(id, name) : id;
   if (typeof plain === 'string' || typeof plain === 'bigint' || Number.isFinite(plain)) {
