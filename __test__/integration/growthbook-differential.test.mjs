@@ -239,7 +239,7 @@ test("patterns match what JavaScript's do", async (t) => {
             theirs?.test(x) ?? false,
             `/${source}/${flags} on ${JSON.stringify(x)}`,
           );
-        else assert.match(source, /\\0\d|\\k<|\(\?[ims-]*:/);
+        else assert.match(source, /\\0\d|\\k|\(\?[ims-]*:/);
       }
       manager.destroy();
     }

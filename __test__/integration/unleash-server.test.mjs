@@ -87,7 +87,7 @@ test('a flag of a real Unleash is read, flipped and counted', async (t) => {
   // The server stores the variants last.
   const counted = async () =>
     (await call('GET', 'admin/client-metrics/features/checkout/raw')).data.find(
-      (row) => row.variants.blue,
+      (row) => row.variants?.blue,
     );
   const { appName, environment, yes, no, variants } = await until(counted, 60_000);
   assert.deepEqual(

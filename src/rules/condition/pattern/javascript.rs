@@ -221,7 +221,7 @@ impl Rewriter<'_> {
             'u' => Atom::Unit(self.hexadecimal(4).unwrap_or(unit)),
             '0' if self.run(1, |next| next.is_ascii_digit()).is_empty() => Atom::Unit(0),
             '0'..='9' => return unsupported("a back-reference or an octal escape"),
-            'k' if self.next_is("<") => return unsupported("a back-reference"),
+            'k' => return unsupported("a back-reference"),
             // The control characters from 8 to 13.
             letter => Atom::Unit("btnvfr".find(letter).map_or(unit, |at| 8 + at as u16)),
         })

@@ -100,7 +100,7 @@ impl Reader<'_, '_> {
             }
             self.builder.repeat(about.to_string().len())?;
             let mut hasher = DefaultHasher::new();
-            (self.key, key, at, by.name()).hash(&mut hasher);
+            (self.key, key, at, &variant, by.name()).hash(&mut hasher);
             let passes_through = given(meta, "passthrough").is_some();
             let served =
                 failure.unwrap_or_else(|| self.serve(value, "SPLIT", Some(&variant), &about));
