@@ -131,3 +131,17 @@ test("an exposure carries the manager's website, unless the event client names o
     ['test', 'own'],
   );
 });
+
+test('new `flags` report only the values that have changed', (t) => {
+  const seen = [];
+  const onExposure = ({ key, value }) => seen.push(`${key} ${value}`);
+  const manager = manage(t, { flags: { same: 'x', edited: 'y' }, onExposure });
+  const readAll = () => {
+    for (const key of ['same', 'edited', 'same', 'edited']) manager.isOn(key, { userId: 'u' });
+  };
+  readAll();
+  // In another order, so that each result gets the other's number.
+  manager.updateConfig({ flags: { edited: 'z', same: 'x' } });
+  readAll();
+  assert.deepEqual(seen, ['same x', 'edited y', 'edited z']);
+});
