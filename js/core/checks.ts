@@ -53,9 +53,10 @@ export function checkAll<Checks extends Record<string, Check<unknown>>>(
 }
 
 /** Where a misspelt option would do harm: a lost `optOut` tracks those who said no. */
-export function onlyKnown(options: object, known: readonly string[]): void {
+export function onlyKnown(options: object, known: readonly string[], prefix = ''): void {
   const stray = Object.keys(options).find((name) => !known.includes(name));
-  if (stray) throw new TypeError(`option "${stray}" is unknown; expected ${known.join(', ')}`);
+  if (stray)
+    throw new TypeError(`option "${prefix}${stray}" is unknown; expected ${known.join(', ')}`);
 }
 
 export const text: Check<string> = (value, name) =>

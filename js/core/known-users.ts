@@ -19,8 +19,8 @@ import {
 /** Remembering costs several reads, so a crowd that never returns pays it for only a few. */
 const ONE_STRANGER_IN = 8;
 /** A smaller user is copied sooner than found. */
-const MIN_USER_BYTES = 128;
-const MAX_USER_BYTES = 4096;
+const MIN_KNOWN_BYTES = 128;
+const MAX_KNOWN_BYTES = 4096;
 const [LIST, ENTRIES, END] = [Symbol(), Symbol(), Symbol()];
 const MISMATCH = -1;
 const { hasOwnProperty: owns } = Object.prototype;
@@ -70,7 +70,7 @@ export class KnownUsers {
 
   /** Is told of a user who was not recognised, and has been written to the buffer. */
   notice(start: number, end: number): void {
-    if (end - start < MIN_USER_BYTES || end - start > MAX_USER_BYTES) return;
+    if (end - start < MIN_KNOWN_BYTES || end - start > MAX_KNOWN_BYTES) return;
     this.#strangers = (this.#strangers + 1) % ONE_STRANGER_IN;
     if (this.#strangers !== 0) return;
     const user = readUser(start, end);

@@ -33,8 +33,7 @@ export interface RulesJson {
 /** See src/manager/local/snapshot.rs. */
 export interface PlanJson {
   position: number | null;
-  hasExperiments: boolean;
-  usage: { fields: number; properties: string[] };
+  usage: { fields: number; properties: string[]; hasExperiments: boolean };
 }
 
 /** See src/rules/condition/context.rs. */

@@ -80,7 +80,7 @@ export class Rules {
     const plan = json && {
       position: json.position ?? -1,
       only: this.#projection(json.usage),
-      hasExperiments: json.hasExperiments,
+      hasExperiments: json.usage.hasExperiments,
     };
     this.#plans.set(intern(key), plan);
     return plan;

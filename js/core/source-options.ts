@@ -19,10 +19,7 @@ function parts<Checks extends Record<string, check.Check<unknown>>>(
   if (!check.isRecord(given)) {
     return check.refuse(name, `an object with ${required.join(' and ')}`, given);
   }
-  const known = Object.keys(checks);
-  const stray = Object.keys(given).find((part) => !known.includes(part));
-  if (stray)
-    throw new TypeError(`option "${name}.${stray}" is unknown; expected ${known.join(', ')}`);
+  check.onlyKnown(given, Object.keys(checks), `${name}.`);
   const entries = Object.entries(checks).map(([part, checkPart]) => {
     const value = given[part] ?? undefined;
     const isLeftOut = value === undefined && !required.includes(part);

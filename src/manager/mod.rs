@@ -59,8 +59,7 @@ impl Manager {
         remote.read(cx, local, read, mode, now)
     }
 
-    /// A read whose user has only what its rules name. `None` asks for
-    /// the key and the whole user.
+    /// A read whose user has only what its rules name. `None` asks for the key and the whole user.
     #[inline]
     pub fn read_partial(
         &mut self,

@@ -11,14 +11,14 @@ use super::{Body, Rule, RuleSet, Serve};
 use crate::model::Field;
 
 #[derive(Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Usage<'a> {
     /// A bit for each of [`Field::ALL`]. That of `userId` covers the fields that stand in for it.
     fields: u8,
     /// Names and paths.
     properties: BTreeSet<&'a str>,
     /// An evaluation may put the user in an experiment.
-    #[serde(skip)]
-    pub has_experiments: bool,
+    has_experiments: bool,
 }
 
 struct Search<'a> {

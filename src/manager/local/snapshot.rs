@@ -31,10 +31,8 @@ pub struct Located<'a> {
 
 /// What the front must know to read a flag without its key, and with a part of the user.
 #[derive(Serialize)]
-#[serde(rename_all = "camelCase")]
 pub struct Plan<'a> {
     position: Option<usize>,
-    has_experiments: bool,
     usage: Usage<'a>,
 }
 
@@ -136,10 +134,9 @@ impl Snapshot {
     /// For one flag, or for all. `None` for a flag of the service, which is sent the whole user.
     pub fn plan(&self, key: Option<&[u8]>) -> Option<Plan<'_>> {
         let settle = |key| self.settle(key, &User::NOBODY, Occasion::Inspection(0), &mut ());
-        (key.map(settle) != Some(Verdict::Remote)).then(|| {
-            let (position, usage) =
-                (key.and_then(|key| self.set.position(key)), self.set.usage(key));
-            Plan { position, has_experiments: usage.has_experiments, usage }
+        (key.map(settle) != Some(Verdict::Remote)).then(|| Plan {
+            position: key.and_then(|key| self.set.position(key)),
+            usage: self.set.usage(key),
         })
     }
 

@@ -26,7 +26,7 @@ pub(super) fn read(
     had_segments: bool,
     builder: &mut Builder,
 ) -> Parsed<Format> {
-    let shown = || recognition::recognise(root).filter(|_| !options.has_server);
+    let shown = || if options.has_server { None } else { recognition::recognise(root) };
     match options.format.or_else(shown) {
         Some(Format::Unleash) => {
             return unleash::read(root, options, builder).map(|()| Format::Unleash);

@@ -41,6 +41,10 @@ pub fn as_text(query: Query) -> Query {
     Query::AsText(query.into())
 }
 
+pub fn one_of(texts: impl IntoIterator<Item = String>) -> Query {
+    as_text(Query::one_of(&texts.into_iter().map(Json::from).collect::<Vec<_>>()))
+}
+
 impl<'a> Constraints<'a> {
     pub fn new(options: &'a Options) -> Self {
         Self { options, patterns: Patterns::default() }
@@ -119,10 +123,9 @@ impl<'a> Constraints<'a> {
             let invalid = || Refusal::Invalid(format!("the value is no {what}"));
             operand.map(|operand| Query::Compare(order, operand)).ok_or_else(invalid)
         };
-        let listed = || as_text(Query::one_of(&wire.values().map(Json::from).collect::<Vec<_>>()));
         Some(match (family, member) {
-            ("IN", "") => Ok(listed()),
-            ("NOT", "IN") => Ok(listed().negated()),
+            ("IN", "") => Ok(one_of(wire.values())),
+            ("NOT", "IN") => Ok(one_of(wire.values()).negated()),
             ("IN", "CIDR") => {
                 Ok(as_text(Query::InNetwork(wire.values().filter_map(|v| network(&v)).collect())))
             }

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value as Json};
 
 use super::Reader;
-use super::constraints::{Constraint, as_text, attribute};
+use super::constraints::{Constraint, attribute, one_of};
 use super::variants::Variant;
 use crate::model::Field;
 use crate::rules::bucket::{Bucketing, UnleashHash, WithoutId};
@@ -65,10 +65,6 @@ pub fn user_id() -> Attribute {
     Attribute::new("userId", Place::Given(Field::UserId))
 }
 
-fn one_of(texts: &[String]) -> Query {
-    as_text(Query::one_of(&texts.iter().map(|text| Json::from(&**text)).collect::<Vec<_>>()))
-}
-
 impl Reader<'_, '_> {
     pub(super) fn strategies(
         &mut self,
@@ -116,13 +112,13 @@ impl Reader<'_, '_> {
         let name = &*strategy.name;
         match name {
             "userWithId" => {
-                Some(Condition::query(user_id(), name, one_of(&strategy.list("userIds"))))
+                Some(Condition::query(user_id(), name, one_of(strategy.list("userIds"))))
             }
             "remoteAddress" => {
                 let listed = strategy.list("IPs");
                 let networks = listed.iter().filter_map(|text| network(text));
                 let networks = networks.filter(|network| matches!(network, IpNet::V4(_))).collect();
-                let query = Query::Any(vec![one_of(&listed), Query::InNetwork(networks)]);
+                let query = Query::Any(vec![one_of(listed), Query::InNetwork(networks)]);
                 Some(Condition::query(attribute(name), name, query))
             }
             "applicationHostname" => {
