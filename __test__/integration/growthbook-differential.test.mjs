@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import test from 'node:test';
 import { isDeepStrictEqual } from 'node:util';
-import { install } from '../support/packages.mjs';
+import { installSdks } from '../support/package.mjs';
 import { patternsOf, TEXTS_FOR_PATTERNS } from '../support/patterns.mjs';
 import { chooser } from '../support/random.mjs';
 import { manage } from '../support/service.mjs';
@@ -164,7 +164,7 @@ function userOf({ id, email, ...properties }, i) {
 }
 
 test('@growthbook/growthbook and Halyard agree', async (t) => {
-  const { GrowthBookClient } = install(t, 'sdks').require('@growthbook/growthbook');
+  const { GrowthBookClient } = (await installSdks(t))('@growthbook/growthbook');
   const { error } = console;
   // The peer prints each unknown operator that it meets.
   console.error = () => {};

@@ -5,10 +5,10 @@ import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { root } from '../support/files.mjs';
-import { install as installPackages } from '../support/packages.mjs';
+import { installCopy } from '../support/package.mjs';
 
-function install(t) {
-  const { folder: project } = installPackages(t, 'runners');
+async function install(t) {
+  const project = await installCopy(t, '__test__/integration/runners');
   // A copy, since both runners treat a linked package as the project's own source.
   const addons = readdirSync(root).filter((name) => name.endsWith('.node'));
   for (const name of ['package.json', 'dist', ...addons]) {
@@ -36,7 +36,7 @@ const RUNS = [
 ];
 
 test('Halyard under other test runners', async (t) => {
-  const cwd = install(t);
+  const cwd = await install(t);
   for (const [name, [program, ...args], count] of RUNS) {
     await t.test(name, () => {
       const output = join(cwd, `${name}.json`);

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { hostname } from 'node:os';
 import test from 'node:test';
-import { install } from '../support/packages.mjs';
+import { installSdks } from '../support/package.mjs';
 import { patternsOf, TEXTS_FOR_PATTERNS } from '../support/patterns.mjs';
 import { chooser } from '../support/random.mjs';
 import { manageLogged, startRules } from '../support/rules.mjs';
@@ -195,7 +195,7 @@ function generator(seed) {
 }
 
 test('unleash-client and Halyard agree', async (t) => {
-  const { Unleash, InMemStorageProvider } = install(t, 'sdks').require('unleash-client');
+  const { Unleash, InMemStorageProvider } = (await installSdks(t))('unleash-client');
   const host = await startRules(t, {});
   const seen = { on: 0, off: 0, variant: 0 };
   for (let seed = 1; seed <= DOCUMENTS; seed++) {

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import test from 'node:test';
-import { install } from '../support/packages.mjs';
+import { installCopy } from '../support/package.mjs';
 import { startPostgres } from '../support/postgres.mjs';
 import { manageLogged } from '../support/rules.mjs';
 import { freePort } from '../support/service.mjs';
@@ -13,7 +13,7 @@ const token = 'default:development.backend-secret';
 const FEATURE = 'admin/projects/default/features/checkout';
 
 async function startUnleash(t) {
-  const { folder } = install(t, 'unleash-server');
+  const folder = await installCopy(t, '__test__/integration/unleash-server');
   let server;
   t.after(() => server?.kill('SIGKILL'));
   const port = await freePort();

@@ -1,12 +1,12 @@
 // Every case of @unleash/client-specification, read through the source `unleash`.
 import assert from 'node:assert/strict';
 import test from 'node:test';
-import { install } from '../support/packages.mjs';
+import { installSdks } from '../support/package.mjs';
 import { manageLogged, startRules } from '../support/rules.mjs';
 import { userOf, variantOf } from '../support/unleash.mjs';
 
 test("Unleash's client specification", async (t) => {
-  const { require } = install(t, 'sdks');
+  const require = await installSdks(t);
   const read = (name) => require(`@unleash/client-specification/specifications/${name}`);
   let count = 0;
   // The delta API is experimental, and the open-source server does not have it.

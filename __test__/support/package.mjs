@@ -2,6 +2,7 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { basename, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { root, scratch } from './files.mjs';
@@ -83,6 +84,11 @@ export async function installCopy(t, path) {
   cpSync(join(root, path), folder, { recursive: true, filter });
   await npm(folder, ['ci']);
   return folder;
+}
+
+/** The `require` of a project that has Unleash's and GrowthBook's SDKs. */
+export async function installSdks(t) {
+  return createRequire(join(await installCopy(t, '__test__/integration/sdks'), 'package.json'));
 }
 
 /** A copy of `examples/NAME` with its dependencies and the packed package. */
