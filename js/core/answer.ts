@@ -1,5 +1,6 @@
 // A result, with everything that a read may return for it made once.
 import type { FlagErrorCode, FlagResult, FlagState } from 'halyard-flags';
+import { panicMessage } from './errors';
 import { suits } from './json';
 
 /** With no `value`, it stands for the caller's default. */
@@ -62,6 +63,10 @@ export class Answer {
 
   static failed(error: { code: FlagErrorCode; message: string }): Answer {
     return new Answer({ reason: 'ERROR', error: { code: error.code, message: error.message } });
+  }
+
+  static ofPanic(panic: unknown): Answer {
+    return Answer.failed({ code: 'INTERNAL', message: panicMessage(panic) });
   }
 
   get state(): FlagState {

@@ -114,18 +114,16 @@ export function count(least: number, most = 2 ** 32 - 1): Check<number> {
 export function parseUrl(value: unknown, schemes: readonly string[]): string | undefined {
   if (typeof value !== 'string' && !(value instanceof URL)) return undefined;
   const url = URL.canParse(String(value)) ? new URL(value) : undefined;
-  return url?.hostname && schemes.includes(url.protocol) ? String(value).trim() : undefined;
+  if (!url?.hostname || !schemes.includes(url.protocol)) return undefined;
+  // The core reads a host in Punycode only. Any other URL stays as written: Redis knows it so.
+  const text = String(value).trim();
+  return text.toLowerCase().includes(url.hostname) ? text : url.href;
 }
 
 export const HTTP = ['http:', 'https:'];
 
 export const httpUrl: Check<string> = (value, name) =>
   parseUrl(value, HTTP) ?? refuse(name, 'an http or https URL', value);
-
-export const proxy: Check<string | false> = (value, name) =>
-  value === false
-    ? value
-    : (parseUrl(value, HTTP) ?? refuse(name, 'an http or https URL, or false', value));
 
 /** Text that an HTTP header can carry. */
 export const token: Check<string> = (value, name) =>

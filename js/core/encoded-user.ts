@@ -44,7 +44,8 @@ export class EncodedUser {
   }
 
   equals(other: EncodedUser): boolean {
-    return Buffer.compare(this.#bytes(), other.#bytes()) === 0;
+    const theirs = other.#bytes();
+    return this.length === other.length && this.#bytes().every((byte, at) => byte === theirs[at]);
   }
 
   #bytes(): Uint8Array {

@@ -1,5 +1,5 @@
 // One native manager: its handle, its interned results and the promises that wait for it.
-import type { AsyncResource } from 'node:async_hooks';
+import type { Scope } from '../runtime/types';
 import { Answer, DESTROYED, LOADING, NOT_FOUND, type ResultFields } from './answer';
 import { encode, encodeCaptured } from './encode';
 import type { EncodedUser } from './encoded-user';
@@ -9,7 +9,6 @@ import {
   type AssignmentJson,
   construct,
   native,
-  panicMessage,
   type Report,
   type ResultRef,
   type ViewJson,
@@ -36,30 +35,11 @@ import {
 } from './registers';
 import { Rules } from './rules';
 import { type Moment, NO_FLAGS, type View, Views } from './views';
-
-export class Waiter {
-  readonly promise: Promise<Answer | Moment | null>;
-  resolve!: (settlement: Answer | Moment | null) => void;
-  /** The promise that the reads of its flag share. */
-  result: Promise<unknown> | undefined;
-  /** The async context of its first caller, for the callbacks that its failure causes. */
-  scope: AsyncResource | undefined;
-  /** The rules that were in force when it was settled. */
-  rules: Rules | undefined;
-  isAwaited = false;
-  /** `onFlagEvaluated` has been called for it. */
-  wasAnnounced = false;
-
-  constructor() {
-    this.promise = new Promise((resolve) => {
-      this.resolve = resolve;
-    });
-  }
-}
+import { type Settlement, Waiter } from './waiter';
 
 export interface EngineOwner {
   /** Is told the rest of a report, once results and waiters are up to date. */
-  handleReport(report: Report, scopes: (AsyncResource | undefined)[], user: unknown): void;
+  handleReport(report: Report, scopes: (Scope | undefined)[], user: unknown): void;
   /** Work that nobody awaits has begun. */
   background(): void;
   /** The engine panicked, and has closed. */
@@ -280,13 +260,13 @@ export class Engine implements Listener {
     if (ask) this.command({ headers: [call, await askForHeaders(ask)] });
   }
 
-  #settle(ticket: number, settlement: Answer | Moment | null): void {
+  #settle(ticket: number, settlement: Settlement): void {
     const waiter = this.#waiters.get(ticket);
     if (waiter === undefined) return;
     this.#waiters.delete(ticket);
     // It looks for experiments in them later, when others may be in force.
     waiter.rules = this.rules?.hasExperiments ? this.rules.share() : this.rules;
-    waiter.resolve(settlement);
+    waiter.settle(settlement);
     if (waiter.isAwaited && --this.#awaited === 0) setAwaited(this, false);
   }
 
@@ -311,7 +291,7 @@ export class Engine implements Listener {
 
   /** After a panic the native state cannot be trusted, so all of it is dropped. */
   #crash(panic: unknown): Answer {
-    const answer = Answer.failed({ code: 'INTERNAL', message: panicMessage(panic) });
+    const answer = Answer.ofPanic(panic);
     this.close(answer);
     this.#owner.crashed(answer);
     return answer;

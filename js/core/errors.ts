@@ -25,3 +25,8 @@ export function ignoreErrors(callback: () => unknown): void {
     returned?.then?.(undefined, () => {});
   } catch {}
 }
+
+/** What a panic says. */
+export function panicMessage(panic: unknown): string {
+  return `internal error: ${(panic as Error | undefined)?.message ?? panic}`;
+}

@@ -1,5 +1,5 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { CustomEventInput, ExperimentAssignment, Exposure } from 'halyard-flags';
+import { runtime } from '#runtime';
 import type { Answer } from './answer';
 import { within } from './deadline';
 import { encode } from './encode';
@@ -11,6 +11,7 @@ import { native } from './native';
 import { type Options, settings } from './options';
 import { IDS_ALONE } from './projection';
 import type { Plan, Rules } from './rules';
+import { waitUntilOf } from './wait-until';
 
 export function wantsExposures(options: Options): boolean {
   return options.onExposure !== undefined || options.exposures !== undefined;
@@ -40,14 +41,14 @@ export async function flushExposures(options: Options): Promise<void> {
 }
 
 function send(exposure: Exposure, options: Options): void {
-  const { exposures, waitUntil } = options;
+  const { exposures } = options;
   if (!exposures) return;
   // Databuddy shows an exposure only under a website. A `clientId` may be an organization's, so
   // an event client's own website comes first.
   const websiteId = (exposures as { [WEBSITE]?: string })[WEBSITE] ?? options.clientId;
   exposures.track({ ...exposureEvent(exposure), ...(websiteId && { websiteId }) });
   // After this turn, so that the exposures of one request share a batch.
-  waitUntil?.(nextTurn().then(() => flushExposures(options)));
+  waitUntilOf(options)?.(runtime.nextTurn().then(() => flushExposures(options)));
 }
 
 function describe(engine: Engine, end: number | InvalidInput): Exposure['user'] | undefined {

@@ -158,7 +158,7 @@ class Reader {
   text(): string {
     const end = this.#block();
     // Users then share one copy of a plan or a user agent, which stays in the processor's cache.
-    const text = intern(utf8.toString('utf8', this.at, end));
+    const text = intern(utf8.read(this.at, end));
     this.at = end;
     return text;
   }

@@ -1,10 +1,10 @@
 // The public manager: reads, overrides and subscribers, over its supervisor.
 import type * as Public from 'halyard-flags';
+import { runtime } from '#runtime';
 import { Answer, type Defaults, isOn, LOADING, NOT_FOUND } from './answer';
 import * as check from './checks';
 import { capture, encode, isKey, refuseKey } from './encode';
 import type { EncodedUser } from './encoded-user';
-import { Waiter } from './engine';
 import { ignoreErrors } from './errors';
 import { expose, flushExposures, wantsExposures } from './exposures';
 import {
@@ -17,8 +17,7 @@ import {
   type TypedRead,
 } from './internal';
 import type { InvalidInput } from './invalid-input';
-import type { Problem, ResultRef } from './native';
-import { currentScope } from './observer';
+import { native, type Problem, type ResultRef } from './native';
 import { DEFAULT_API_URL, lifetimes } from './options';
 import { readAll, readFlag } from './reads';
 import { CAN_WAIT, EXPOSES } from './registers';
@@ -27,6 +26,7 @@ import { sourceState } from './source-state';
 import { Supervisor } from './supervisor';
 import { propertyName, UserFlags } from './user-flags';
 import { type Moment, View } from './views';
+import { Waiter } from './waiter';
 
 type User = Public.UserContext;
 type Result = Public.FlagResult;
@@ -236,7 +236,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   };
 
   readonly subscribe = (listener: () => void): (() => void) => {
-    const scope = currentScope();
+    const scope = runtime.currentScope();
     const scoped = (): unknown => scope.runInAsyncScope(listener);
     this.#listeners.add(scoped);
     return () => void this.#listeners.delete(scoped);
@@ -367,8 +367,9 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     });
   }
 
-  /** The promise of a read that waits. Identical reads get the same one. */
+  /** The promise of a read that waits. Identical reads get the same one, where they can. */
   #share(waiter: Waiter, key: string): Promise<Result> {
+    if (native.requests) waiter.result = undefined;
     waiter.result ??= this.#wait(waiter, key, (answer) => answer.result);
     return waiter.result as Promise<Result>;
   }

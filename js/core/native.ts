@@ -1,6 +1,6 @@
-// The private bindings of src/node, and the JSON that they exchange.
+// The private bindings of src/bindings, and the JSON that they exchange.
 import type { FlagsFailure } from 'halyard-flags';
-import { loadAddon } from './load';
+import { loadCore } from '#core';
 
 /** An interned result's id, doubled, plus one if it is served past `cacheTtl`. */
 export type ResultRef = number;
@@ -85,14 +85,28 @@ export interface Report {
   background: boolean;
 }
 
-interface Native {
+/** For a runtime where timers, I/O and promises end with the request that began them. */
+export interface RequestBound {
+  /** Keeps the current request's work going until `work` ends. */
+  waitUntil(work: Promise<unknown>): void;
+  /** Has the current request drive the core until `settled`, whatever becomes of other requests. */
+  attend(settled: Promise<unknown>): void;
+  /** Outside any request, a promise that begins its wait in the request that awaits it. */
+  whenAwaited(wait: () => Promise<void>): Promise<void> | undefined;
+}
+
+export interface Native {
+  readonly isWasm?: true;
+  readonly requests?: RequestBound | undefined;
+
   openPort(front: ArrayBuffer & { wake(): void }): number;
-  takeWoken(port: number): number[];
+  /** `null` stands for everyone. */
+  takeWoken(port: number): number[] | null;
   holdPort(port: number, hold: boolean): void;
 
   create(port: number, token: number, config: string, end: number, replaces?: number): number;
   close(handle: number): void;
-  /** The operands and the answer of `read`; see src/node/read.rs. */
+  /** The operands and the answer of `read`; see src/bindings/read.rs. */
   readonly registers: ArrayBuffer;
   read(): void;
   command(handle: number, command: string, end: number): string;
@@ -112,7 +126,7 @@ interface Native {
 }
 
 /** V8 keeps the addon's exports in a hash table, unless they are a prototype. */
-export const native: Native = Object.create(loadAddon() as Native);
+export const native: Native = Object.create(loadCore());
 
 /** Runs a native constructor. The options that only native code can check throw a TypeError too. */
 export function construct(create: () => number): number {
@@ -122,9 +136,4 @@ export function construct(create: () => number): number {
     const { code, message } = error as NodeJS.ErrnoException;
     throw code === 'InvalidArg' ? new TypeError(message) : error;
   }
-}
-
-/** What a panic says. */
-export function panicMessage(panic: unknown): string {
-  return `internal error: ${(panic as Error | undefined)?.message ?? panic}`;
 }

@@ -1,13 +1,13 @@
 // Telling the application about requests, failures and warnings.
-import { AsyncResource } from 'node:async_hooks';
-import { channel } from 'node:diagnostics_channel';
 import type { FlagsConfig, FlagsFailure, Logger } from 'halyard-flags';
+import { runtime } from '#runtime';
+import type { Scope } from '../runtime/types';
 import { FlagsRequestError, ignoreErrors } from './errors';
 import { type FinishedRequest, type NoticeKind, native } from './native';
 import { admit, type Warning } from './warnings';
 
-const requests = channel('halyard:request');
-const errors = channel('halyard:error');
+const requests = runtime.channel('halyard:request');
+const errors = runtime.channel('halyard:error');
 // The addon outlives a test's realm. Were these collected with it, Node 20 could forget the next
 // realm's channels of the same names, whose subscribers would then hear nothing.
 Object.assign(native, { requests, errors });
@@ -31,26 +31,14 @@ export function warnOnce(topic: string, message: string): void {
   console.warn(`[halyard] ${message}`);
 }
 
-class Scope extends AsyncResource {
-  /** Else Jest would list it as an open handle. */
-  hasRef(): boolean {
-    return false;
-  }
-}
-
-/** The caller's async context, for a callback that the I/O thread will cause. */
-export function currentScope(): AsyncResource {
-  return new Scope('halyard', { requireManualDestroy: true });
-}
-
 export class Observer {
   /** Where the callbacks were given; `undefined` if there are none. */
-  readonly scope: AsyncResource | undefined;
+  readonly scope: Scope | undefined;
   readonly #options: Pick<FlagsConfig, 'onError' | 'logger' | 'debug'>;
 
   constructor({ onError, logger, debug }: Pick<FlagsConfig, 'onError' | 'logger' | 'debug'>) {
     this.#options = { onError, logger: logger ?? (debug ? console : undefined) };
-    this.scope = onError || logger ? currentScope() : undefined;
+    this.scope = onError || logger ? runtime.currentScope() : undefined;
   }
 
   request(finished: FinishedRequest): void {
@@ -59,18 +47,13 @@ export class Observer {
   }
 
   /** False if there is no logger. */
-  log(
-    level: keyof Logger,
-    message: string,
-    data: Record<string, unknown>,
-    scope?: AsyncResource,
-  ): boolean {
+  log(level: keyof Logger, message: string, data: Record<string, unknown>, scope?: Scope): boolean {
     const { logger } = this.#options;
     if (logger) this.#call(() => logger[level](`[halyard] ${message}`, data), scope);
     return logger !== undefined;
   }
 
-  failure(failure: FlagsFailure, kind: NoticeKind, scope?: AsyncResource): void {
+  failure(failure: FlagsFailure, kind: NoticeKind, scope?: Scope): void {
     const { onError } = this.#options;
     const { message, ...details } = failure;
     if (onError || errors.hasSubscribers) {

@@ -1,13 +1,13 @@
 // The manager's options: what each must be, and what native code is given.
 import type { FlagsConfig } from 'halyard-flags';
+import { runtime } from '#runtime';
 import { type Default, type Defaults, deepFreeze } from './answer';
 import * as check from './checks';
 import { capture, isKey } from './encode';
 import { EncodedUser } from './encoded-user';
-import * as fileCheck from './file-checks';
 import { flagsJson } from './flags-json';
 import { checkHeaders, type HeadersFunction } from './headers';
-import { network } from './network';
+import { checkCa, checkProxy, network } from './network';
 import { checkRedis } from './redis-option';
 import { checkGrowthBook, checkUnleash } from './source-options';
 
@@ -39,7 +39,7 @@ const checks = {
     (check.isRecord(value) && !(Symbol.iterator in value) && typeof value.then !== 'function')
       ? flagsJson(value, name)
       : check.refuse(name, 'a plain object or an array', value),
-  flagsFile: fileCheck.path,
+  flagsFile: runtime.path,
   flagsUrl: check.httpUrl,
   unleash: checkUnleash,
   growthbook: checkGrowthBook,
@@ -71,14 +71,14 @@ const checks = {
   timeout: check.delay(1),
   maxConcurrentRequests: check.count(1),
   pollInterval: check.delay(0),
-  backupFile: fileCheck.path,
+  backupFile: runtime.path,
   disabled: check.boolean,
   isPending: check.boolean,
 
   headers: (value, name) =>
     typeof value === 'function' ? (value as HeadersFunction) : checkHeaders(value, name),
-  proxy: check.proxy,
-  ca: fileCheck.ca,
+  proxy: checkProxy,
+  ca: checkCa,
   redis: checkRedis,
   waitUntil: check.callback<Given<'waitUntil'>>(),
 
@@ -154,7 +154,8 @@ export function fixedOptions(options: Options): object {
   }
   return {
     source: source(options),
-    network: network({ ...options, headers: hasHeadersFunction ? [] : headers }),
+    network: network(options),
+    headers: hasHeadersFunction ? [] : (headers ?? []),
     hasHeadersFunction,
     backupFile,
     redis,

@@ -1,4 +1,5 @@
-// The port by which the I/O thread wakes this copy of the front.
+// The port by which the core wakes this copy of the front.
+import { runtime } from '#runtime';
 import { ignoreErrors } from './errors';
 import { native } from './native';
 import { buffer } from './wire';
@@ -13,7 +14,8 @@ const awaited = new Set<Listener>();
 let lastToken = 0;
 
 function wakeAll(): void {
-  for (const token of native.takeWoken(port())) listeners.get(token)?.deref()?.wake();
+  const tokens = native.takeWoken(port()) ?? [...listeners.keys()];
+  for (const token of tokens) listeners.get(token)?.deref()?.wake();
 }
 
 let opened: number | undefined;
@@ -25,7 +27,7 @@ export function port(): number {
   return opened;
 }
 
-const abandoned = new FinalizationRegistry<() => void>((close) => close());
+const abandoned = new runtime.FinalizationRegistry<() => void>((close) => close());
 
 /** The token by which native code will wake a listener. */
 export function nextToken(): number {

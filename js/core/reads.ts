@@ -2,10 +2,11 @@
 import { Answer } from './answer';
 import { capture, encode, refuseKey } from './encode';
 import { EncodedUser } from './encoded-user';
-import type { Engine, Waiter } from './engine';
+import type { Engine } from './engine';
 import { InvalidInput } from './invalid-input';
 import { CAN_WAIT, EXPOSES, PARTIAL } from './registers';
 import type { Moment } from './views';
+import type { Waiter } from './waiter';
 
 export function readFlag(
   engine: Engine,

@@ -1,4 +1,5 @@
 import * as check from './checks';
+import { needsAddon } from './network';
 
 /** The `RedisOptions` of src/native/redis. */
 interface RedisOptions {
@@ -18,6 +19,7 @@ function checkUrls(value: unknown, name: string): string[] {
 }
 
 export function checkRedis(value: unknown, name: string): RedisOptions {
+  needsAddon(name);
   const given: Record<string, unknown> =
     check.isRecord(value) && 'url' in value ? value : { url: value };
   const { url, sentinels, prefix = 'halyard' } = given;

@@ -1,4 +1,4 @@
-// The numbers through which a read's operands and its answer pass. src/node/read.rs describes them.
+// The numbers through which a read's operands and its answer pass. src/bindings/read.rs describes them.
 import { native } from './native';
 
 export const CAN_WAIT = 1;

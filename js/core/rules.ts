@@ -1,9 +1,10 @@
 // One version of a manager's local rules. A `UserFlags` reads it for as long as it likes.
+import { runtime } from '#runtime';
 import { Answer, NOT_FOUND } from './answer';
 import { encode, encodeCaptured } from './encode';
 import type { EncodedUser } from './encoded-user';
 import { ignoreErrors } from './errors';
-import { native, type PlanJson, panicMessage, type RulesJson } from './native';
+import { native, type PlanJson, type RulesJson } from './native';
 import { Paths } from './paths';
 import { intern, Projection } from './projection';
 import {
@@ -20,7 +21,7 @@ import {
 const MAX_KEYS = 20_000;
 
 const close = (handle: number): void => ignoreErrors(() => native.closeRules(handle));
-const abandoned = new FinalizationRegistry(close);
+const abandoned = new runtime.FinalizationRegistry(close);
 
 /** How to read a flag without its key, and with a part of the user. */
 export interface Plan {
@@ -74,7 +75,7 @@ export class Rules {
     try {
       json = JSON.parse(native.planRead(this.handle, encode(key, undefined) as number));
     } catch (panic) {
-      this.#panic = Answer.failed({ code: 'INTERNAL', message: panicMessage(panic) });
+      this.#panic = Answer.ofPanic(panic);
       return null;
     }
     const plan = json && {
@@ -115,7 +116,7 @@ export class Rules {
       const end = plan.position < 0 ? (encode(key, user) as number) : encodeCaptured(user);
       answer = callRead(this.handle, end, RULES_ALONE, plan.position);
     } catch (panic) {
-      return Answer.failed({ code: 'INTERNAL', message: panicMessage(panic) });
+      return Answer.ofPanic(panic);
     }
     if (answer & HAS_NEWS) this.#listener?.deref()?.sync(user);
     if (kindOfAnswer(answer) === READY) return this.answers[payloadOf(answer)];

@@ -1,12 +1,13 @@
 // The options `unleash` and `growthbook`, as src/source takes them.
-import { hostname as osHostname } from 'node:os';
+import { runtime } from '#runtime';
 import * as check from './checks';
+import { native } from './native';
 
 const METRICS_INTERVAL = 60_000;
 
 /** What Unleash's SDK takes for the name of this machine. */
 export function hostname(): string {
-  return process.env.HOSTNAME || osHostname() || 'undefined';
+  return runtime.variable('HOSTNAME') || runtime.hostname() || 'undefined';
 }
 
 /** Checks an option that is an object of options. A misspelt one could select other flags. */
@@ -62,5 +63,6 @@ export function checkGrowthBook(value: unknown, name: string): object {
     streaming: check.boolean,
   };
   const given = parts(value, name, checks, ['apiHost', 'clientKey']);
-  return { ...given, streaming: given.streaming ?? true };
+  // A stream would end with the request that opened it.
+  return { ...given, streaming: (given.streaming ?? true) && !native.requests };
 }

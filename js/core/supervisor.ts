@@ -1,15 +1,19 @@
 // A manager's options and the engine that serves them, through changes, panics and the end.
-import type { AsyncResource } from 'node:async_hooks';
+
 import type { FlagsFailure } from 'halyard-flags';
+import { runtime } from '#runtime';
+import type { Scope } from '../runtime/types';
 import { type Answer, DESTROYED, DISABLED, PENDING } from './answer';
 import { capture, encode } from './encode';
 import type { EncodedUser } from './encoded-user';
-import { Engine, type EngineOwner, type Waiter } from './engine';
+import { Engine, type EngineOwner } from './engine';
 import { ignoreErrors } from './errors';
-import type { Report } from './native';
-import { currentScope, Observer } from './observer';
+import { native, type Report } from './native';
+import { Observer } from './observer';
 import { checkOptions, fixedOptions, isActive, type Options, settings } from './options';
 import { hostname } from './source-options';
+import { waitUntilOf } from './wait-until';
+import type { Settlement, Waiter } from './waiter';
 import { ofFinding, ofProblem } from './warnings';
 
 const NOBODY = capture({}) as EncodedUser;
@@ -69,13 +73,14 @@ export class Supervisor implements EngineOwner {
   }
 
   waitForInit(): Promise<void> {
-    return this.#wait(this.#init);
+    const wait = (): Promise<void> => this.#wait(this.#init);
+    return this.#init === undefined ? SETTLED : (native.requests?.whenAwaited(wait) ?? wait());
   }
 
   /** A waiter's promise. Its first caller's async context serves the callbacks of a failure. */
-  join(waiter: Waiter): Waiter['promise'] {
-    waiter.scope ??= this.observer.scope && currentScope();
-    return waiter.promise;
+  join(waiter: Waiter): Promise<Settlement> {
+    waiter.scope ??= this.observer.scope && runtime.currentScope();
+    return waiter.wait();
   }
 
   /** Runs a command that answers with a ticket, and waits for that. */
@@ -126,7 +131,7 @@ export class Supervisor implements EngineOwner {
     for (const engine of [this.#engine, ...this.#retired.splice(0)]) engine.close(DESTROYED);
   }
 
-  handleReport(report: Report, scopes: (AsyncResource | undefined)[], user: unknown): void {
+  handleReport(report: Report, scopes: (Scope | undefined)[], user: unknown): void {
     if (this.#init !== undefined && !this.#engine.isWaiting(this.#init)) this.#endInit();
     if (report.defined.length > 0 || report.settled.length > 0) this.#crash = undefined;
     if (report.changed) this.#changed();
@@ -148,7 +153,7 @@ export class Supervisor implements EngineOwner {
   }
 
   background(): void {
-    const { waitUntil } = this.options;
+    const waitUntil = waitUntilOf(this.options);
     if (waitUntil) ignoreErrors(() => waitUntil(this.#wait(this.#engine.command('flush'))));
   }
 

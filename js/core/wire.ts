@@ -1,5 +1,5 @@
 // Writes values into the buffer that Rust reads in place. src/model/wire.rs gives the layout.
-import { Buffer } from 'node:buffer';
+import { runtime } from '#runtime';
 import { isoText } from './dates';
 import { invalid } from './invalid-input';
 import { fromCollection, kindOf } from './json';
@@ -25,7 +25,7 @@ export const BIGINT = 7;
 /** The slack lets one short write start at the limit unchecked. */
 export const buffer = new Uint8Array(LIMIT + 2 * SHORT_TEXT);
 export const numbers = new DataView(buffer.buffer);
-export const utf8 = Buffer.from(buffer.buffer);
+export const utf8 = runtime.utf8(buffer);
 // V8 makes the first free inside `for…in`, which it does not for `Object.hasOwn`.
 const { hasOwnProperty: owns, propertyIsEnumerable: lists } = Object.prototype;
 

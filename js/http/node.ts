@@ -1,7 +1,5 @@
+// It imports only types, so that the entry point loads in any runtime.
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
-import type { ReadableStream } from 'node:stream/web';
 
 function toRequest(incoming: IncomingMessage, signal: AbortSignal): Request {
   const { method = 'GET', headers: given, socket } = incoming;
@@ -34,8 +32,26 @@ async function send(response: Response, outgoing: ServerResponse): Promise<void>
     else outgoing.setHeader(name, value);
   }
   if (!response.body) return void outgoing.end();
-  // It rejects when the client leaves, having closed both ends.
-  await pipeline(Readable.fromWeb(response.body as ReadableStream), outgoing).catch(() => {});
+  const reader = response.body.getReader();
+  let resume = (): void => {};
+  const leave = (): void => {
+    reader.cancel().catch(() => {});
+    resume();
+  };
+  if (outgoing.destroyed) return leave();
+  outgoing.once('close', leave).on('drain', () => resume());
+  try {
+    for (let part = await reader.read(); !part.done; part = await reader.read()) {
+      if (outgoing.write(part.value)) continue;
+      await new Promise<void>((resolve) => {
+        resume = resolve;
+      });
+    }
+    outgoing.end();
+  } catch {
+    // Ending it would pass half a body off as a whole one.
+    outgoing.destroy();
+  }
 }
 
 /**

@@ -16,6 +16,9 @@ export interface StreamOptions {
   open: Set<() => void>;
 }
 
+/** Outside Node a timer is a number, and keeps nothing alive anyway. */
+const inBackground = (timer: NodeJS.Timeout): NodeJS.Timeout => timer.unref?.() ?? timer;
+
 export function openStream({
   read,
   subscribe,
@@ -29,6 +32,7 @@ export function openStream({
   let sent: string | undefined;
   let isReading = false;
   let isOutdated = false;
+  let noteChange: () => void;
   let next: NodeJS.Timeout | undefined;
 
   const body = new ReadableStream<Uint8Array>({
@@ -61,7 +65,19 @@ export function openStream({
 
   function schedule(delay: number): void {
     clearTimeout(next);
-    next = setTimeout(() => check().catch(end), delay).unref();
+    next = inBackground(setTimeout(() => check().catch(end), delay));
+  }
+
+  /** By way of a promise, since in a Worker the change may be heard in another request. */
+  function awaitChange(): void {
+    new Promise<void>((resolve) => {
+      noteChange = resolve;
+    }).then(() => {
+      if (!open.has(end)) return;
+      if (!isReading && !isOutdated) schedule(SETTLE);
+      isOutdated = true;
+      awaitChange();
+    });
   }
 
   function release(): boolean {
@@ -75,13 +91,11 @@ export function openStream({
     if (release()) controller.close();
   }
 
-  const heartbeat = setInterval(() => send(':\n\n'), HEARTBEAT).unref();
-  const expiry = setTimeout(end, maxAge).unref();
+  const heartbeat = inBackground(setInterval(() => send(':\n\n'), HEARTBEAT));
+  const expiry = inBackground(setTimeout(end, maxAge));
   // The manager tells of new rules, but not of another user's new values: hence the interval.
-  const unsubscribe = subscribe(() => {
-    if (!isReading && !isOutdated) schedule(SETTLE);
-    isOutdated = true;
-  });
+  const unsubscribe = subscribe(() => noteChange());
+  awaitChange();
   open.add(end);
   signal.addEventListener('abort', end);
   if (signal.aborted) end();

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+use super::http::Headers;
 use crate::manager::Settings;
 use crate::rules::{Format, Options, Syntax};
 use crate::source::{GrowthBook, UnleashOptions};
@@ -14,6 +15,7 @@ use crate::source::{GrowthBook, UnleashOptions};
 pub struct Config<HostOptions> {
     pub source: Source,
     pub backup_file: Option<PathBuf>,
+    pub headers: Headers,
     pub has_headers_function: bool,
     pub hostname: String,
     pub settings: Settings,

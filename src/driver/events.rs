@@ -5,7 +5,8 @@ use std::sync::Arc;
 use serde::Deserialize;
 use url::Url;
 
-use super::host::{FinishedRequest, Host};
+use super::host::Host;
+use super::http::{FinishedRequest, Http};
 use super::inbox::Waker;
 use super::tasks::Tasks;
 use crate::events::{Action, Queue, Rejection, Report, Settings};
@@ -33,7 +34,7 @@ pub struct EventDriver<H: Host> {
     /// Finished requests that the front has not heard of.
     requests: Vec<FinishedRequest>,
     collector: Arc<Collector>,
-    host: Arc<H>,
+    http: Arc<Http<H>>,
     tasks: Tasks<H, Message>,
 }
 
@@ -43,11 +44,12 @@ impl<H: Host> EventDriver<H> {
         let Config { api_url, api_key, settings, host } = config;
         let tasks = Tasks::new(waker);
         let inbox = tasks.inbox().clone();
+        let observe = move |done| inbox.post(Message::FinishedRequest(done));
         Ok(Self {
             queue: Queue::new(settings, H::random()),
             requests: Vec::new(),
             collector: Collector { api_url, api_key }.into(),
-            host: H::new(host, move |done| inbox.post(Message::FinishedRequest(done)))?.into(),
+            http: Http::new(H::new(host)?, Vec::new(), observe).into(),
             tasks,
         })
     }
@@ -83,10 +85,10 @@ impl<H: Host> EventDriver<H> {
             match action {
                 Action::Cancel(id) => self.tasks.cancel(id),
                 Action::Send { id, route, body, retry } => {
-                    let (host, collector) = (self.host.clone(), self.collector.clone());
+                    let (http, collector) = (self.http.clone(), self.collector.clone());
                     let request = collector.request(route, body);
                     let send = async move {
-                        let response = host.send(&request, retry).await.map_err(Rejection::from);
+                        let response = http.send(&request, retry).await.map_err(Rejection::from);
                         Message::Reply(id, response.and_then(|r| collector.parse(route, &r)))
                     };
                     self.tasks

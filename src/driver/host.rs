@@ -3,70 +3,54 @@
 use std::io;
 use std::path::Path;
 
-use futures_util::Stream;
-use serde::Serialize;
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use super::config::Source;
+use super::http::{Headers, Hop, Incoming};
 use super::maybe_send::{MaybeSend, MaybeSync};
 use super::shared_cache::{SharedCache, SharedCacheEvent};
 use crate::model::{Failure, Millis, Time};
-use crate::source::{Request, Response};
 
-/// One finished request, for diagnostics. It holds nothing of the user and no credential.
-#[derive(Debug, Serialize)]
+#[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct FinishedRequest {
-    pub method: &'static str,
-    pub origin: String,
-    pub status: Option<u16>,
-    pub duration_ms: f64,
+pub struct FileStatus {
+    pub is_regular: bool,
+    /// On the wall clock.
+    pub modified: Option<Millis>,
+    /// Its size, times and inode, as finely as the system has them.
+    pub stamp: String,
 }
 
 /// A platform. Each driver has one value of it, which holds that driver's options.
 pub trait Host: Sized + MaybeSend + MaybeSync + 'static {
-    /// What the front gives beside the driver's own options, such as headers.
+    /// What the front gives beside the driver's own options, such as a proxy.
     type Options: DeserializeOwned;
+    type Incoming: Incoming;
     type SharedCache: SharedCache;
     /// Dropping it cancels the task.
     type Task;
 
-    /// `observe` hears of each request that ends, even by being cancelled. The error says which
-    /// option is wrong.
-    fn new(
-        options: Self::Options,
-        observe: impl Fn(FinishedRequest) + MaybeSend + MaybeSync + 'static,
-    ) -> Result<Self, String>;
+    /// The error says which option is wrong.
+    fn new(options: Self::Options) -> Result<Self, String>;
 
-    /// It has no deadline: the caller cancels it. A `retry` should avoid pooled connections, which
-    /// may be as dead as the one that just failed.
-    fn send(
-        &self,
-        request: &Request,
-        retry: bool,
-    ) -> impl Future<Output = Result<Response, Failure>> + MaybeSend;
-
-    /// The body of a successful response, chunk by chunk, for as long as the server keeps it open.
-    fn open(
-        &self,
-        request: &Request,
-    ) -> impl Future<
-        Output = Result<impl Stream<Item = Result<Vec<u8>, Failure>> + MaybeSend, Failure>,
-    > + MaybeSend;
-
-    /// Replaces the application's headers. The error says what is wrong with them.
-    fn set_headers(&self, headers: &[(String, String)]) -> Result<(), String>;
+    /// It follows no redirect and has no deadline. Dropping the future or its result cancels it.
+    fn send(&self, hop: Hop) -> impl Future<Output = Result<Self::Incoming, Failure>> + MaybeSend;
 
     /// `None` if the options name none.
     fn shared_cache(
         &self,
         source: &Source,
+        headers: &Headers,
         environment: Option<&str>,
         tell: impl Fn(SharedCacheEvent) + MaybeSend + 'static,
     ) -> Option<Self::SharedCache>;
 
     /// Every read calls it.
     fn now() -> Time;
+
+    /// Since any fixed moment, for measuring.
+    fn microseconds() -> u64;
 
     fn sleep(duration: Millis) -> impl Future<Output = ()> + MaybeSend;
 
@@ -95,9 +79,8 @@ pub trait Host: Sized + MaybeSend + MaybeSync + 'static {
         work: impl FnOnce() -> T + MaybeSend + 'static,
     ) -> impl Future<Output = Result<T, Failure>> + MaybeSend;
 
-    /// Text that changes when the file does; `None` if only reading it can tell. Like the two
-    /// below it blocks, and fails on a host without files.
-    fn file_version(path: &Path) -> io::Result<Option<String>>;
+    /// Like the two below it blocks, and fails on a host without files.
+    fn file_status(path: &Path) -> io::Result<FileStatus>;
 
     /// The first `limit` bytes.
     fn read_file(path: &Path, limit: usize) -> io::Result<Vec<u8>>;

@@ -3,7 +3,10 @@ use std::sync::{Arc, Mutex};
 use super::lock::lock;
 
 /// Asks the owner's thread to look at an inbox. It may be called from any thread, at any time.
+#[cfg(not(target_family = "wasm"))]
 pub type Waker = Arc<dyn Fn() + Send + Sync>;
+#[cfg(target_family = "wasm")]
+pub type Waker = Arc<dyn Fn()>;
 
 /// Messages from tasks to the thread that owns a state machine.
 pub struct Inbox<M>(Arc<(Mutex<Vec<M>>, Waker)>);

@@ -6,6 +6,7 @@
 mod config;
 mod events;
 mod host;
+mod http;
 mod inbox;
 mod lock;
 mod manager;
@@ -15,7 +16,8 @@ mod tasks;
 
 pub use config::Source;
 pub use events::EventDriver;
-pub use host::{FinishedRequest, Host};
+pub use host::{FileStatus, Host};
+pub use http::{FinishedRequest, Headers, Hop, Incoming, USER_AGENT};
 pub use inbox::Waker;
 pub use lock::lock;
 pub use manager::{DriverReport, ManagerDriver};

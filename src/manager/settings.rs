@@ -44,7 +44,7 @@ pub struct Settings {
     pub stale_time: Millis,
     pub stale_if_error: Millis,
     pub max_cache_size: usize,
-    pub max_cache_bytes: usize,
+    pub max_cache_bytes: u64,
     pub auto_fetch: bool,
     pub prefetch: Vec<Key>,
     pub prefetch_all: bool,
@@ -67,6 +67,10 @@ pub enum Freshness {
 }
 
 impl Settings {
+    pub fn max_bytes(&self) -> usize {
+        self.max_cache_bytes.try_into().unwrap_or(usize::MAX)
+    }
+
     /// The age below which a result needs no refresh.
     #[inline]
     pub fn fresh_for(&self) -> Millis {

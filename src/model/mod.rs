@@ -5,6 +5,7 @@ mod json_text;
 mod key;
 mod result;
 mod time;
+mod unicode;
 mod user;
 mod wire;
 
@@ -13,6 +14,7 @@ pub use json_text::mend_surrogates;
 pub use key::Key;
 pub use result::FlagResult;
 pub use time::{Millis, Time};
+pub use unicode::is_composed;
 pub use user::{Field, Read, User, UserKey};
 pub use wire::{OFREP_USER_ID, OwnedValue, Value};
 

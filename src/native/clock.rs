@@ -1,4 +1,13 @@
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
 use crate::model::Time;
+
+/// Since the first call.
+pub fn elapsed() -> Duration {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    START.elapsed()
+}
 
 /// Every read asks the time, so it takes the coarse clocks: they cost a fifth of the precise
 /// ones, and lag by a scheduler tick (1 to 10 ms) at most.
@@ -15,10 +24,8 @@ pub fn now() -> Time {
 
 #[cfg(not(target_os = "linux"))]
 pub fn now() -> Time {
-    use std::time::{Instant, UNIX_EPOCH};
-    static START: std::sync::LazyLock<Instant> = std::sync::LazyLock::new(Instant::now);
     Time {
-        mono: START.elapsed().as_millis() as u64,
-        wall: UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64),
+        mono: elapsed().as_millis() as u64,
+        wall: std::time::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64),
     }
 }

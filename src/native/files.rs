@@ -1,23 +1,14 @@
 //! Flag files and backups on disk.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
-use std::time::Duration;
+use std::time::UNIX_EPOCH;
 
-pub fn version(path: &Path) -> io::Result<Option<String>> {
-    let metadata = fs::metadata(path)?;
-    if !metadata.is_file() {
-        return Err(io::Error::other("it is not a regular file"));
-    }
-    Ok(size_and_times(&metadata))
-}
+use crate::driver::FileStatus;
 
-/// A file that was just written has none, since a second write within the clock's resolution
-/// would look the same.
-fn size_and_times(file: &Metadata) -> Option<String> {
-    let modified = file.modified().ok()?;
-    let distance = modified.elapsed().unwrap_or_else(|ahead| ahead.duration());
+pub fn status(path: &Path) -> io::Result<FileStatus> {
+    let file = fs::metadata(path)?;
     #[cfg(unix)]
     let identity = {
         use std::os::unix::fs::MetadataExt;
@@ -25,7 +16,12 @@ fn size_and_times(file: &Metadata) -> Option<String> {
     };
     #[cfg(not(unix))]
     let identity = file.created().ok();
-    (distance > Duration::from_secs(2)).then(|| format!("{} {modified:?} {identity:?}", file.len()))
+    let modified = file.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+    Ok(FileStatus {
+        is_regular: file.is_file(),
+        modified: modified.map(|since| since.as_millis() as u64),
+        stamp: format!("{} {modified:?} {identity:?}", file.len()),
+    })
 }
 
 pub fn read(path: &Path, limit: usize) -> io::Result<Vec<u8>> {

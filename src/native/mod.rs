@@ -10,70 +10,53 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
-use futures_util::Stream;
 use serde::Deserialize;
 
 use self::redis::{RedisCache, RedisOptions};
-use crate::driver::{FinishedRequest, Host, SharedCacheEvent, Source};
+use crate::driver::{FileStatus, Headers, Hop, Host, SharedCacheEvent, Source};
 use crate::model::{Failure, Millis, Time};
-use crate::source::{Request, Response};
-use http::{Http, Network};
+use http::Network;
 use runtime::Task;
 
 #[derive(Deserialize)]
-pub struct Options {
+pub struct Native {
     network: Network,
     redis: Option<RedisOptions>,
 }
 
-pub struct Native {
-    http: Http,
-    redis: Option<RedisOptions>,
-}
-
 impl Host for Native {
-    type Options = Options;
+    type Options = Self;
+    type Incoming = reqwest::Response;
     type SharedCache = RedisCache;
     type Task = Task;
 
-    fn new(
-        Options { network, redis }: Options,
-        observe: impl Fn(FinishedRequest) + Send + Sync + 'static,
-    ) -> Result<Self, String> {
-        Ok(Self { http: Http::new(network, observe)?, redis })
+    fn new(options: Self) -> Result<Self, String> {
+        options.network.trust.check()?;
+        Ok(options)
     }
 
-    fn send(
-        &self,
-        request: &Request,
-        retry: bool,
-    ) -> impl Future<Output = Result<Response, Failure>> + Send {
-        self.http.send(request, retry)
-    }
-
-    async fn open(
-        &self,
-        request: &Request,
-    ) -> Result<impl Stream<Item = Result<Vec<u8>, Failure>> + Send, Failure> {
-        self.http.open(request).await
-    }
-
-    fn set_headers(&self, headers: &[(String, String)]) -> Result<(), String> {
-        self.http.set_headers(headers)
+    fn send(&self, hop: Hop) -> impl Future<Output = Result<Self::Incoming, Failure>> + Send {
+        self.network.send(hop)
     }
 
     fn shared_cache(
         &self,
         source: &Source,
+        headers: &Headers,
         environment: Option<&str>,
         tell: impl Fn(SharedCacheEvent) + Send + 'static,
     ) -> Option<RedisCache> {
-        RedisCache::open(self.redis.as_ref()?, self.http.network(), source, environment, tell)
+        let (options, trust) = (self.redis.as_ref()?, &self.network.trust);
+        RedisCache::open(options, trust, source, headers, environment, tell)
     }
 
     #[inline]
     fn now() -> Time {
         clock::now()
+    }
+
+    fn microseconds() -> u64 {
+        clock::elapsed().as_micros() as u64
     }
 
     fn sleep(duration: Millis) -> impl Future<Output = ()> + Send {
@@ -111,8 +94,8 @@ impl Host for Native {
         runtime::compute(work)
     }
 
-    fn file_version(path: &Path) -> io::Result<Option<String>> {
-        files::version(path)
+    fn file_status(path: &Path) -> io::Result<FileStatus> {
+        files::status(path)
     }
 
     fn read_file(path: &Path, limit: usize) -> io::Result<Vec<u8>> {

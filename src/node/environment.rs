@@ -10,10 +10,8 @@ use napi::{Env, JsValue, Result, check_status, sys};
 use napi_derive::napi;
 
 use super::channel::Channel;
-use super::events::QUEUES;
-use super::manager::MANAGERS;
 use super::port;
-use super::rules::RULES;
+use crate::bindings;
 
 /// `front` is the scratch `ArrayBuffer`, with a method `wake`. The port lasts as long as it does.
 #[napi(catch_unwind)]
@@ -57,7 +55,5 @@ unsafe extern "C" fn collected(env: sys::napi_env, id: *mut c_void, _: *mut c_vo
 
 fn close(env: Env, id: u32) {
     port::close(env, id);
-    QUEUES.with(|queues| queues.remove_all_of(id));
-    MANAGERS.with(|managers| managers.remove_all_of(id));
-    RULES.with(|rules| rules.remove_all_of(id));
+    bindings::close_all_of(id);
 }

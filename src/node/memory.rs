@@ -1,17 +1,17 @@
-use napi::{Env, Result};
+use napi::Env;
 
-/// Native memory that V8 is told of while this lives, so that it collects the objects that hold it
-/// before they pile up.
-pub struct ExternalMemory {
+use crate::bindings::MemoryNotice;
+
+struct ExternalMemory {
     env: Env,
     bytes: i64,
 }
 
-impl ExternalMemory {
-    pub fn new(env: Env, bytes: usize) -> Result<Self> {
-        env.adjust_external_memory(bytes as i64)?;
-        Ok(Self { env, bytes: bytes as i64 })
-    }
+/// Tells V8 of native memory while the notice lives, so that it collects the objects that hold
+/// that memory before they pile up.
+pub fn announce(env: Env, bytes: usize) -> MemoryNotice {
+    let bytes = env.adjust_external_memory(bytes as i64).map_or(0, |_| bytes as i64);
+    Box::new(ExternalMemory { env, bytes })
 }
 
 impl Drop for ExternalMemory {

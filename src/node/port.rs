@@ -15,27 +15,13 @@ use napi_derive::napi;
 
 use super::channel::Channel;
 use super::misuse;
-use crate::driver::{Waker, lock};
-
-/// The front's scratch buffer.
-#[derive(Clone, Copy)]
-pub struct Buffer(NonNull<[u8]>);
-
-impl Buffer {
-    /// The first `end` bytes, or none if there are not so many.
-    #[inline]
-    pub fn bytes(&self, end: u32) -> &[u8] {
-        // SAFETY: only the front that owns the array knows this port and its handles, so the array
-        // is alive in any call that names them, and the front never resizes or transfers it. A
-        // `Buffer` cannot leave its thread, and no binding runs JavaScript while it holds these bytes.
-        unsafe { self.0.as_ref() }.get(..end as usize).unwrap_or_default()
-    }
-}
+use crate::bindings::{self, Buffer};
+use crate::driver::lock;
 
 #[derive(Clone)]
 pub struct Port {
     id: u32,
-    pub buffer: Buffer,
+    buffer: Buffer,
     /// To the buffer's `ArrayBuffer`, which has the method `wake`.
     front: sys::napi_ref,
     channel: Arc<Channel>,
@@ -56,16 +42,17 @@ impl Port {
         port.ok_or_else(|| misuse("no such port"))
     }
 
-    /// Has the front wake whoever it knows by `token`.
-    pub fn waker(&self, token: u32) -> Waker {
-        let (id, channel, woken) = (self.id, self.channel.clone(), self.woken.clone());
-        Arc::new(move || {
+    /// Its waker has the front wake whoever it knows by `token`.
+    pub fn for_token(self, token: u32) -> bindings::Port {
+        let Self { id, buffer, channel, woken, .. } = self;
+        let waker = Arc::new(move || {
             let mut woken = lock(&woken);
             woken.push(token);
             if woken.len() == 1 {
                 channel.send(id);
             }
-        })
+        });
+        bindings::Port { id, buffer, waker }
     }
 }
 
@@ -109,7 +96,10 @@ pub fn open(env: Env, front: &Object, channel: Arc<Channel>) -> Result<u32> {
         check_status!(sys::napi_create_reference(env.raw(), front.raw(), 0, &mut reference))?;
     }
     let data = NonNull::new(data.cast()).ok_or_else(|| misuse("the buffer is empty"))?;
-    let buffer = Buffer(NonNull::slice_from_raw_parts(data, length));
+    // SAFETY: only the front that owns the array knows this port and its handles, so the array is
+    // alive in any call that names them. The front never resizes or transfers it, and no binding
+    // runs JavaScript while it holds these bytes.
+    let buffer = unsafe { Buffer::new(NonNull::slice_from_raw_parts(data, length)) };
     let id = LAST_ID.replace(LAST_ID.get() + 1);
     let port = Port { id, buffer, front: reference, channel, woken: Arc::default() };
     PORTS.with(|ports| ports.borrow_mut().push(port));

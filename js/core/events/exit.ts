@@ -1,5 +1,6 @@
 // Queues with pending events get one last chance when the process would end. Nothing else of
 // theirs keeps it alive.
+import { runtime } from '#runtime';
 
 export interface Unfinished {
   /** Tries to deliver, within one timeout, and then abandons what is left. */
@@ -24,9 +25,5 @@ export function setUnfinished(queue: Unfinished, isUnfinished: boolean): void {
   if (isUnfinished) unfinished.add(queue);
   else unfinished.delete(queue);
   if (wasListening === unfinished.size > 0) return;
-  // An event tracked during `beforeExit` needs the loop to turn once more, for another.
-  if (!wasListening) setImmediate(() => {});
-  const method = wasListening ? 'off' : 'on';
-  process[method]('beforeExit', drainAll);
-  process[method]('exit', abandonAll);
+  runtime.watchExit(!wasListening, drainAll, abandonAll);
 }

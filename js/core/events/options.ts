@@ -1,7 +1,7 @@
 import type { DatabuddyConfig, Middleware } from 'halyard-flags';
 import * as check from '../checks';
-import * as fileCheck from '../file-checks';
-import { network } from '../network';
+import { checkCa, checkProxy, network } from '../network';
+import { waitUntilOf } from '../wait-until';
 
 const trimmed: check.Check<string | undefined> = (value, name) =>
   check.text(value, name).trim() || undefined;
@@ -39,8 +39,8 @@ const checks = {
       : check.refuse(name, 'an array of functions', value),
   requestTimeoutMs: check.delay(1),
   waitUntil: check.callback<NonNullable<DatabuddyConfig['waitUntil']>>(),
-  proxy: check.proxy,
-  ca: fileCheck.ca,
+  proxy: checkProxy,
+  ca: checkCa,
   logger: check.logger,
   debug: check.boolean,
 } satisfies Record<keyof DatabuddyConfig, check.Check<unknown>>;
@@ -50,7 +50,11 @@ export type Options = check.Checked<typeof checks> & { requestTimeoutMs: number 
 export function checkOptions(config: unknown): Options {
   const options = check.checkAll(config, checks);
   if (!options.apiKey) throw new TypeError('option "apiKey" is required and must be a string');
-  return { ...options, requestTimeoutMs: options.requestTimeoutMs ?? 10_000 };
+  return {
+    ...options,
+    waitUntil: waitUntilOf(options),
+    requestTimeoutMs: options.requestTimeoutMs ?? 10_000,
+  };
 }
 
 /** The `Config` of src/driver/events.rs. */

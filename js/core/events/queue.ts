@@ -1,6 +1,7 @@
 // One native event queue: its handle and the promises that wait for it.
 import type { FailureDetails } from 'halyard-flags';
-import { construct, type FinishedRequest, native, panicMessage } from '../native';
+import { panicMessage } from '../errors';
+import { construct, type FinishedRequest, native } from '../native';
 import { type Listener, listen, nextToken, port, setAwaited } from '../port';
 import { setUnfinished, type Unfinished } from './exit';
 
@@ -137,7 +138,9 @@ export class Queue implements Listener, Unfinished {
 
   #wait(ticket: number): Promise<Outcome> {
     setAwaited(this, true);
-    return new Promise((resolve) => this.#waiters.set(ticket, resolve));
+    const settled = new Promise<Outcome>((resolve) => this.#waiters.set(ticket, resolve));
+    native.requests?.attend(settled);
+    return settled;
   }
 
   #settle(ticket: number, outcome: Outcome): void {

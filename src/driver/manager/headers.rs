@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::ManagerDriver;
 use super::message::Message;
 use crate::driver::host::Host;
+use crate::driver::http::Headers;
 use crate::manager::Action;
 use crate::model::{Code, Failure, WorkId};
 
@@ -46,14 +47,14 @@ impl AwaitingHeaders {
 
 impl<H: Host> ManagerDriver<H> {
     /// Takes what a call of the function gave, or the reason that it gave nothing.
-    pub fn handle_headers(&mut self, call: Call, given: Result<Vec<(String, String)>, String>) {
+    pub fn handle_headers(&mut self, call: Call, given: Result<Headers, String>) {
         let Some(awaiting) = &mut self.awaiting_headers else { return };
         let actions = awaiting.release(call);
         // Those of a call that took too long may be older than the ones in use.
         if actions.is_empty() {
             return;
         }
-        let outcome = given.and_then(|headers| self.host.set_headers(&headers));
+        let outcome = given.map(|headers| self.http.set_headers(headers));
         for action in actions {
             let Err(cause) = &outcome else {
                 self.begin(action);

@@ -1,5 +1,6 @@
 //! Fetching rule documents, and having those compiled that changed.
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
@@ -9,6 +10,7 @@ use super::backup::Backup;
 use super::compiler::{Compiled, Compiler, Document};
 use super::send::send_either;
 use crate::driver::host::Host;
+use crate::driver::http::Http;
 use crate::driver::lock;
 use crate::manager::Polling;
 use crate::model::{Code, Failure, MAX_DOCUMENT_BYTES, Millis, Time};
@@ -21,6 +23,8 @@ const MAX_SHARED_DOCUMENT: usize = 1 << 20;
 const HASHED_IN_PLACE: usize = 128 << 10;
 /// Half a YAML file is often valid, so one that has changed must first be still for this long.
 const STILL_FOR: Millis = 100;
+/// A second write within the resolution of a file system's clock would look like the first.
+const FILE_CLOCK_RESOLUTION: Millis = 2000;
 /// For this long, a cache may still answer a poll with what a streamed document has replaced.
 const CACHED_FOR: Millis = 300_000;
 
@@ -41,7 +45,7 @@ impl Origin {
 }
 
 pub struct Loader<H> {
-    host: Arc<H>,
+    http: Arc<Http<H>>,
     origin: Origin,
     compiler: Arc<Compiler>,
     backup: Option<Backup>,
@@ -110,8 +114,13 @@ impl LoadState {
 }
 
 impl<H: Host> Loader<H> {
-    pub fn new(host: Arc<H>, origin: Origin, compiler: Compiler, backup: Option<Backup>) -> Self {
-        Self { host, origin, compiler: compiler.into(), backup, settling: Mutex::default() }
+    pub fn new(
+        http: Arc<Http<H>>,
+        origin: Origin,
+        compiler: Compiler,
+        backup: Option<Backup>,
+    ) -> Self {
+        Self { http, origin, compiler: compiler.into(), backup, settling: Mutex::default() }
     }
 
     pub fn backup(&self) -> Option<&Backup> {
@@ -156,7 +165,7 @@ impl<H: Host> Loader<H> {
         };
         let condition = state.validator.as_mut().and_then(|known| known.next_condition(forced));
         let request = |form| origin.request(form).only_if(condition.clone());
-        let response = send_either(&*self.host, origin.forms(), request, retry).await?;
+        let response = send_either(&self.http, origin.forms(), request, retry).await?;
         if response.status == 304 {
             return state.unchanged();
         }
@@ -267,10 +276,20 @@ fn read_if_changed<H: Host>(
     known: Option<String>,
 ) -> Result<(Option<String>, Option<Document>), Failure> {
     let unreadable = |error| Failure::new(Code::InvalidRules, format!("cannot be read: {error}"));
-    let version = H::file_version(path).map_err(unreadable)?;
+    let version = file_version::<H>(path).map_err(unreadable)?;
     if version.is_some() && version == known {
         return Ok((version, None));
     }
     let bytes = H::read_file(path, MAX_DOCUMENT_BYTES + 1).map_err(unreadable)?;
     Ok((version, Some(Document::new::<H>(bytes))))
+}
+
+/// Text that changes when the file does; `None` if only reading it can tell.
+fn file_version<H: Host>(path: &Path) -> io::Result<Option<String>> {
+    let status = H::file_status(path)?;
+    if !status.is_regular {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    let is_old = |modified: Millis| modified.abs_diff(H::now().wall) > FILE_CLOCK_RESOLUTION;
+    Ok(status.modified.is_some_and(is_old).then_some(status.stamp))
 }

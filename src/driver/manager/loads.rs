@@ -62,9 +62,9 @@ impl<H: Host> ManagerDriver<H> {
 
     pub(super) fn report_usage(&mut self, id: WorkId, report: &UsageReport) {
         let Some(request) = self.metrics.as_ref().map(|to| to.report(report)) else { return };
-        let host = self.host.clone();
+        let http = self.http.clone();
         let send = async move {
-            let response = host.send(&request, false).await;
+            let response = http.send(&request, false).await;
             let check = |r: Response| if r.is_success() { Ok(()) } else { Err(r.failure()) };
             Message::Reported(id, response.and_then(check))
         };

@@ -1,7 +1,8 @@
 use std::sync::Arc;
 
 use super::loader::LoadState;
-use crate::driver::host::{FinishedRequest, Host};
+use crate::driver::host::Host;
+use crate::driver::http::FinishedRequest;
 use crate::driver::shared_cache::{SharedCache, SharedCacheEvent};
 use crate::manager::{Loaded, Reply, SharedFlags};
 use crate::model::{Failure, Millis, WorkId};

@@ -16,7 +16,8 @@ use std::sync::Arc;
 use fnv::FnvHashMap;
 
 use super::config::{Config, Source};
-use super::host::{FinishedRequest, Host};
+use super::host::Host;
+use super::http::{FinishedRequest, Http};
 use super::inbox::Waker;
 use super::maybe_send::MaybeSend;
 use super::tasks::Tasks;
@@ -42,7 +43,7 @@ pub struct ManagerDriver<H: Host> {
     manager: Manager,
     /// Finished requests that the front has not heard of.
     requests: Vec<FinishedRequest>,
-    host: Arc<H>,
+    http: Arc<Http<H>>,
     evaluator: Option<Arc<dyn Evaluator>>,
     loader: Option<Arc<Loader<H>>>,
     load_state: LoadState,
@@ -63,17 +64,20 @@ pub struct ManagerDriver<H: Host> {
 impl<H: Host> ManagerDriver<H> {
     /// The error says which option is wrong.
     pub fn new(config: Config<H::Options>, user: UserKey, waker: Waker) -> Result<Self, String> {
-        let Config { source, backup_file, has_headers_function, hostname, settings, host } = config;
+        let Config { source, backup_file, headers, has_headers_function, hostname, settings, host } =
+            config;
         let environment = &settings.environment;
         let tasks = Tasks::new(waker);
-        let inbox = tasks.inbox().clone();
-        let host = Arc::new(H::new(host, move |done| inbox.post(Message::FinishedRequest(done)))?);
+        let host = H::new(host)?;
         let shared_cache = source.makes_requests().then(|| {
             let inbox = tasks.inbox().clone();
             let tell = move |event| inbox.post(Message::SharedCache(event));
-            host.shared_cache(&source, environment.as_deref(), tell)
+            host.shared_cache(&source, &headers, environment.as_deref(), tell)
         });
         let shared_cache = shared_cache.flatten().map(Arc::new);
+        let inbox = tasks.inbox().clone();
+        let observe = move |done| inbox.post(Message::FinishedRequest(done));
+        let http = Arc::new(Http::new(host, headers, observe));
 
         let backup = backup_file.map(|path| Backup::new(path, source.project()));
         let options =
@@ -98,8 +102,8 @@ impl<H: Host> ManagerDriver<H> {
             manager: Manager::new(capabilities, settings, user, H::random()),
             requests: Vec::new(),
             evaluator,
-            loader: origin.map(|origin| Loader::new(host.clone(), origin, compiler, backup).into()),
-            host,
+            loader: origin.map(|origin| Loader::new(http.clone(), origin, compiler, backup).into()),
+            http,
             load_state: LoadState::default(),
             stream: None,
             streamed: None,

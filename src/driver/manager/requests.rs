@@ -22,10 +22,10 @@ impl<H: Host> ManagerDriver<H> {
         if let Some(permit) = self.permits.get_mut(&id) {
             permit.narrow(query.keys.clone());
         }
-        let host = self.host.clone();
+        let http = self.http.clone();
         let ask = async move {
             let request = |form| evaluator.request(&query, form);
-            let response = send_either(&*host, evaluator.forms(), request, retry).await;
+            let response = send_either(&http, evaluator.forms(), request, retry).await;
             Message::Reply(id, response.and_then(|response| evaluator.parse(&query, &response)))
         };
         self.tasks.spawn(id, ask, move |failure| Message::Reply(id, Err(failure)));

@@ -10,6 +10,7 @@ use futures_util::future::{Either, select};
 use super::ManagerDriver;
 use super::message::Message;
 use crate::driver::host::Host;
+use crate::driver::http::Http;
 use crate::driver::inbox::Inbox;
 use crate::model::{Failure, Millis, Time};
 use crate::pacing::{MAX_RETRY_AFTER, retry_delay};
@@ -25,7 +26,7 @@ impl<H: Host> ManagerDriver<H> {
     pub(super) fn follow_stream(&mut self) {
         match self.load_state.stream().filter(|_| self.manager.settings().active) {
             Some(request) if self.stream.is_none() => {
-                let follow = follow(self.host.clone(), request.clone(), self.tasks.inbox().clone());
+                let follow = follow(self.http.clone(), request.clone(), self.tasks.inbox().clone());
                 self.stream = H::spawn(follow, drop);
             }
             Some(_) => {}
@@ -41,11 +42,11 @@ impl<H: Host> ManagerDriver<H> {
     }
 }
 
-async fn follow<H: Host>(host: Arc<H>, request: Request, inbox: Inbox<Message<H>>) {
+async fn follow<H: Host>(http: Arc<Http<H>>, request: Request, inbox: Inbox<Message<H>>) {
     let (mut random, mut step, mut is_first) = (Rng::with_seed(H::random()), 0, true);
     loop {
         let began = H::now();
-        let failure = listen(&*host, &request, std::mem::take(&mut is_first), &inbox).await.err();
+        let failure = listen(&http, &request, std::mem::take(&mut is_first), &inbox).await.err();
         step = if H::now().since(began) < SOUND_AFTER { step } else { 0 };
         let asked = failure.and_then(|failure| failure.retry_after).unwrap_or(0);
         H::sleep(retry_delay(step, &mut random).max(asked.min(MAX_RETRY_AFTER))).await;
@@ -54,12 +55,12 @@ async fn follow<H: Host>(host: Arc<H>, request: Request, inbox: Inbox<Message<H>
 }
 
 async fn listen<H: Host>(
-    host: &H,
+    http: &Http<H>,
     request: &Request,
     is_first: bool,
     inbox: &Inbox<Message<H>>,
 ) -> Result<(), Failure> {
-    let mut chunks = pin!(unless_silent::<H, _>(host.open(request)).await??);
+    let mut chunks = pin!(unless_silent::<H, _>(http.open(request)).await??);
     // A change may have come while there was no stream.
     if !is_first {
         inbox.post(Message::Change(Change::Outdated));

@@ -45,7 +45,7 @@ impl Cache {
             order: LruCache::unbounded_with_hasher(RandomState::new()),
             last_entry: 0,
             capacity: settings.max_cache_size,
-            max_bytes: settings.max_cache_bytes,
+            max_bytes: settings.max_bytes(),
             meter,
             has_refused: false,
             default_changed: false,
@@ -218,7 +218,7 @@ impl Cache {
     }
 
     pub fn set_limits(&mut self, settings: &Settings) {
-        (self.capacity, self.max_bytes) = (settings.max_cache_size, settings.max_cache_bytes);
+        (self.capacity, self.max_bytes) = (settings.max_cache_size, settings.max_bytes());
         self.evict();
         if self.capacity == 0 || self.bytes() > self.max_bytes {
             self.remove(&self.default_user().clone(), None);

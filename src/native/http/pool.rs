@@ -10,11 +10,10 @@ use url::Url;
 use super::dns::Resolver;
 use super::failure::network_failure;
 use super::tls::Trust;
-use crate::driver::lock;
+use crate::driver::{USER_AGENT, lock};
 use crate::model::{Failure, Millis, Time};
 use crate::native::clock;
 
-const USER_AGENT: &str = concat!("halyard-flags/", env!("CARGO_PKG_VERSION"));
 const MAX_POOLS: usize = 32;
 /// Below the minute after which load balancers commonly drop a connection.
 const IDLE_LIMIT: Millis = 50_000;
@@ -56,6 +55,7 @@ fn build(route: &Route) -> Result<Client, Failure> {
     let mut tls = super::tls::config(route.trust.as_ref())?;
     tls.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
     let mut builder = Client::builder()
+        // Requests bring their own; this one is for a proxy's tunnel.
         .user_agent(USER_AGENT)
         // The others are read too, but their decoders cost more than they save on a small reply.
         .default_headers(

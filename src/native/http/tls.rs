@@ -31,7 +31,7 @@ fn certificates(pem: &[u8]) -> impl Iterator<Item = CertificateDer<'static>> {
 }
 
 impl Trust {
-    pub(super) fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), String> {
         let usable = |pem: &String| {
             RootCertStore::empty().add_parsable_certificates(certificates(pem.as_bytes())).0 > 0
         };

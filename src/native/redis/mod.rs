@@ -20,9 +20,9 @@ use tokio::sync::broadcast::error::RecvError;
 
 pub use discovery::RedisOptions;
 
-use super::http::Network;
+use super::http::Trust;
 use super::runtime::{self, Task};
-use crate::driver::{Lookup, SharedCache, SharedCacheEvent, SharedRules, Source};
+use crate::driver::{Headers, Lookup, SharedCache, SharedCacheEvent, SharedRules, Source};
 use crate::manager::{Query, Settings, SharedFlags};
 use crate::model::{Key, Millis, UserKey};
 use connection::{Connection, Event};
@@ -64,13 +64,14 @@ fn max_connecting(timeout: Millis) -> Duration {
 impl RedisCache {
     pub fn open(
         options: &RedisOptions,
-        network: &Network,
+        trust: &Arc<Trust>,
         source: &Source,
+        headers: &Headers,
         environment: Option<&str>,
         tell: impl Fn(SharedCacheEvent) + Send + 'static,
     ) -> Option<Self> {
-        let (connection, mut events) = Connection::open(options, &network.trust);
-        let identity = (source, &network.headers, environment);
+        let (connection, mut events) = Connection::open(options, trust);
+        let identity = (source, headers, environment);
         let secret = hmac::Key::new(hmac::HMAC_SHA256, &serde_json::to_vec(&identity).ok()?);
         let (project, id) = (digest(&secret, b"project"), fastrand::u64(..));
         let ours = project.clone();

@@ -1,9 +1,8 @@
 //! What a `match` says of one attribute: a value, a list of values, or operators.
 
-use icu_normalizer::ComposingNormalizer;
 use jsonc_parser::ast::ObjectProp;
 
-use crate::model::Field;
+use crate::model::{Field, is_composed};
 use crate::rules::condition::{
     Affix, Attribute, Bound, Check, Condition, Dialect, Operator, Order, Patterns, Place, Set,
     Version, View, fold_case, has_no_offset, parse_iso,
@@ -201,9 +200,7 @@ fn warn_of_lookalike_texts(node: &Node, warnings: &mut Vec<Fault>) {
                 "a no-break or invisible space"
             }
             odd if odd.contains('\u{8}') => "a backspace, which in double quotes is what \\b means",
-            odd if !ComposingNormalizer::new_nfc().is_normalized(odd) => {
-                "an accent apart from its letter (NFD)"
-            }
+            odd if !is_composed(odd) => "an accent apart from its letter (NFD)",
             _ => return None,
         };
         Some(fault(

@@ -1,20 +1,16 @@
 //! The bindings of an event queue.
 
-use napi::Result;
-use napi_derive::napi;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::handles::Handles;
-use super::port::Port;
-use super::{bad_option, from_json, misuse, to_json};
+use super::{Error, Platform, Port, Result, from_json, misuse, to_json};
 use crate::driver::EventDriver;
 use crate::events::Route;
 use crate::model::{Millis, mend_surrogates};
-use crate::native::Native;
 
 thread_local! {
-    pub static QUEUES: Handles<EventDriver<Native>> = const { Handles::new() };
+    pub static QUEUES: Handles<EventDriver<Platform>> = const { Handles::new() };
 }
 
 #[derive(Deserialize)]
@@ -36,26 +32,22 @@ enum Command<'a> {
     ForgetIds,
 }
 
-#[napi(catch_unwind)]
-pub fn create_queue(port: u32, token: u32, config: String) -> Result<u32> {
-    let driver =
-        EventDriver::new(from_json(&config)?, Port::get(port)?.waker(token)).map_err(bad_option)?;
-    Ok(QUEUES.with(|queues| queues.insert(port, driver)))
+pub fn create_queue(port: Port, config: &str) -> Result<u32> {
+    let driver = EventDriver::new(from_json(config)?, port.waker).map_err(Error::BadOption)?;
+    Ok(QUEUES.with(|queues| queues.insert(port.id, driver)))
 }
 
-#[napi(catch_unwind)]
 pub fn close_queue(handle: u32) {
     QUEUES.with(|queues| queues.remove(handle));
 }
 
-#[napi(catch_unwind)]
-pub fn queue_command(handle: u32, command: String) -> Result<String> {
-    let command = mend_surrogates(&command);
+pub fn queue_command(handle: u32, command: &str) -> Result<String> {
+    let command = mend_surrogates(command);
     let command = serde_json::from_str(&command).map_err(|_| misuse("a malformed command"))?;
     QUEUES.with(|queues| queues.with(handle, |driver| run(driver, command)))
 }
 
-fn run(driver: &mut EventDriver<Native>, command: Command) -> Result<String> {
+fn run(driver: &mut EventDriver<Platform>, command: Command) -> Result<String> {
     let mut send =
         |events: &[&RawValue], route| to_json(&driver.call(|q, now| q.send(events, route, now)));
     match command {

@@ -1,33 +1,29 @@
 //! The bindings of a flags manager.
 
-use napi::{Env, Result};
-use napi_derive::napi;
-
 use super::handles::Handles;
-use super::memory::ExternalMemory;
-use super::port::{Buffer, Port};
 use super::report::Encoder;
 use super::rules::RULES;
-use super::{bad_option, from_json, misuse, parse, to_json};
+use super::{
+    Buffer, Error, MemoryNotice, Platform, Port, Result, from_json, misuse, parse, to_json,
+};
 use crate::driver::ManagerDriver;
 use crate::manager::{Exposures, ResultRef, View};
 use crate::model::{Read, User, UserKey};
-use crate::native::Native;
 
 /// About what a manager that served one request holds.
 const NATIVE_BYTES: usize = 8 << 10;
 
-pub struct NativeManager {
-    pub driver: ManagerDriver<Native>,
+pub struct BoundManager {
+    pub driver: ManagerDriver<Platform>,
     pub buffer: Buffer,
     pub encoder: Encoder,
     pub exposures: Option<Box<Exposures>>,
     /// What the last read of all flags gave, until the front fetches it.
     pub view: Option<View>,
-    _memory: ExternalMemory,
+    _memory: MemoryNotice,
 }
 
-impl NativeManager {
+impl BoundManager {
     fn report(&mut self) -> Result<Option<String>> {
         let news = self.driver.poll_report();
         self.exposures.iter_mut().for_each(|seen| seen.forget_values(&news.report.released));
@@ -36,28 +32,25 @@ impl NativeManager {
 }
 
 thread_local! {
-    pub static MANAGERS: Handles<NativeManager> = const { Handles::new() };
+    pub static MANAGERS: Handles<BoundManager> = const { Handles::new() };
 }
 
 #[inline]
-pub fn with<T>(handle: u32, work: impl FnOnce(&mut NativeManager) -> Result<T>) -> Result<T> {
+pub fn with<T>(handle: u32, work: impl FnOnce(&mut BoundManager) -> Result<T>) -> Result<T> {
     MANAGERS.with(|managers| managers.with(handle, work))
 }
 
 /// The buffer holds the default user.
-#[napi(catch_unwind)]
 pub fn create(
-    env: Env,
-    port: u32,
-    token: u32,
-    config: String,
+    Port { id: port, buffer, waker }: Port,
+    config: &str,
     end: u32,
     replaces: Option<u32>,
+    announce: impl FnOnce(usize) -> MemoryNotice,
 ) -> Result<u32> {
-    let opened = Port::get(port)?;
-    let user = UserKey::verbatim(parse(&opened.buffer, end)?.user).unwrap_or_default();
+    let user = UserKey::verbatim(parse(&buffer, end)?.user).unwrap_or_default();
     let mut driver =
-        ManagerDriver::new(from_json(&config)?, user, opened.waker(token)).map_err(bad_option)?;
+        ManagerDriver::new(from_json(config)?, user, waker).map_err(Error::BadOption)?;
     let mut exposures = None;
     if let Some(old) = replaces {
         with(old, |old| {
@@ -69,24 +62,22 @@ pub fn create(
             Ok(())
         })?;
     }
-    let manager = NativeManager {
+    let manager = BoundManager {
         driver,
-        buffer: opened.buffer,
-        encoder: Encoder::new(port),
+        buffer,
+        encoder: Encoder::new(port, buffer),
         exposures,
         view: None,
-        _memory: ExternalMemory::new(env, NATIVE_BYTES)?,
+        _memory: announce(NATIVE_BYTES),
     };
     Ok(MANAGERS.with(|managers| managers.insert(port, manager)))
 }
 
-#[napi(catch_unwind)]
 pub fn close(handle: u32) {
     MANAGERS.with(|managers| managers.remove(handle));
 }
 
 /// Takes in the manager's inbox, and gives its report if it has one.
-#[napi(catch_unwind)]
 pub fn wake(handle: u32) -> Result<Option<String>> {
     with(handle, |manager| {
         manager.driver.wake();
@@ -94,21 +85,18 @@ pub fn wake(handle: u32) -> Result<Option<String>> {
     })
 }
 
-#[napi(catch_unwind)]
 pub fn report(handle: u32) -> Result<Option<String>> {
-    with(handle, NativeManager::report)
+    with(handle, BoundManager::report)
 }
 
-#[napi(catch_unwind)]
-pub fn fingerprint(value: String) -> f64 {
-    Exposures::fingerprint(&value) as f64
+pub fn fingerprint(value: &str) -> f64 {
+    Exposures::fingerprint(value) as f64
 }
 
 /// Whether the key and the user in the buffer have not been seen with this value. Later reads
 /// that give `result` need not ask.
-#[napi(catch_unwind)]
 pub fn is_new_exposure(handle: u32, end: u32, value: f64, result: Option<u32>) -> Result<bool> {
-    with(handle, |NativeManager { exposures, buffer, .. }| {
+    with(handle, |BoundManager { exposures, buffer, .. }| {
         let (exposures, value) = (exposures.get_or_insert_default(), value as u64);
         if let Some(result) = result {
             exposures.learn_value(ResultRef(result), value);
@@ -119,9 +107,8 @@ pub fn is_new_exposure(handle: u32, end: u32, value: f64, result: Option<u32>) -
 
 /// The experiments that a read of a flag of `rules` puts the user in the buffer in, as far as
 /// they have not been reported.
-#[napi(catch_unwind)]
 pub fn new_assignments(handle: u32, rules: u32, position: u32, end: u32) -> Result<Option<String>> {
-    with(handle, |NativeManager { exposures, buffer, .. }| {
+    with(handle, |BoundManager { exposures, buffer, .. }| {
         let (exposures, bytes) = (exposures.get_or_insert_default(), parse(buffer, end)?.user);
         let user = User::parse(bytes).ok_or_else(|| misuse("a malformed user"))?;
         let mut assignments = RULES.with(|all| {

@@ -1,11 +1,9 @@
 //! Everything but reads. These are rare or slow enough to cross as JSON.
 
-use napi::Result;
-use napi_derive::napi;
 use serde::Deserialize;
 
-use super::manager::{NativeManager, with};
-use super::{from_json, misuse, parse, to_json};
+use super::manager::{BoundManager, with};
+use super::{Result, from_json, misuse, parse, to_json};
 use crate::manager::Settings;
 use crate::model::Key;
 
@@ -36,14 +34,13 @@ enum Command {
 }
 
 /// Answers with a ticket, `null` for nothing to wait for, or the data asked for.
-#[napi(catch_unwind)]
-pub fn command(handle: u32, command: String, end: u32) -> Result<String> {
-    with(handle, |NativeManager { driver, buffer, encoder, view, .. }| {
+pub fn command(handle: u32, command: &str, end: u32) -> Result<String> {
+    with(handle, |BoundManager { driver, buffer, encoder, view, .. }| {
         let read = parse(buffer, end)?;
         let user =
             driver.manager().user_key(read.user).ok_or_else(|| misuse("a malformed user"))?;
         let key = || Key::from_bytes(read.key);
-        match from_json(&command)? {
+        match from_json(command)? {
             Command::Start(refresh) => to_json(&driver.call(|m, now| m.start(refresh, now))),
             Command::Configure(settings) => {
                 driver.call(|m, now| m.configure(settings, user, now));

@@ -1,13 +1,11 @@
 //! Reports and views, in the JSON that `js/core/native.ts` describes.
 
-use napi::Result;
 use serde::Serialize;
 
-use super::{rules, to_json};
+use super::{Buffer, Platform, Result, rules, to_json};
 use crate::driver::{DriverReport, FinishedRequest, Host};
 use crate::manager::{ErrorNotice, NewRules, ResultRef, SentLists, Settlement, SharedList, View};
 use crate::model::{FlagResult, Key, Millis, Ticket};
-use crate::native::Native;
 use crate::rules::{Finding, Problem, ResultIndex};
 
 #[derive(Serialize)]
@@ -67,12 +65,13 @@ struct ReportJson<'a> {
 
 pub struct Encoder {
     port: u32,
+    buffer: Buffer,
     lists: SentLists,
 }
 
 impl Encoder {
-    pub fn new(port: u32) -> Self {
-        Self { port, lists: SentLists::default() }
+    pub fn new(port: u32, buffer: Buffer) -> Self {
+        Self { port, buffer, lists: SentLists::default() }
     }
 
     pub fn view<'a>(&mut self, view: &'a View) -> ViewJson<'a> {
@@ -92,10 +91,10 @@ impl Encoder {
         }
     }
 
-    fn rules(&self, NewRules { snapshot, results, objects }: NewRules) -> Result<RulesJson> {
+    fn rules(&self, NewRules { snapshot, results, objects }: NewRules) -> RulesJson {
         let (is_complete, has_experiments) = (snapshot.is_complete(), snapshot.has_experiments());
-        let handle = rules::open(self.port, snapshot)?;
-        Ok(RulesJson { handle, is_complete, has_experiments, results, objects })
+        let handle = rules::open(self.port, self.buffer, snapshot);
+        RulesJson { handle, is_complete, has_experiments, results, objects }
     }
 
     pub fn report(
@@ -115,10 +114,10 @@ impl Encoder {
         let json = ReportJson {
             defined: report.defined,
             settled: settled.collect(),
-            rules: report.rules.map(|rules| self.rules(rules)).transpose()?,
+            rules: report.rules.map(|rules| self.rules(rules)),
             released: report.released,
             dropped_lists,
-            now: Native::now().wall,
+            now: Platform::now().wall,
             errors: report.errors,
             warnings: report.warnings,
             findings: report.findings,
