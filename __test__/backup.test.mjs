@@ -5,6 +5,7 @@ import { test } from 'node:test';
 import { root, scratch } from './support/files.mjs';
 import { flagFile, save, startRules } from './support/rules.mjs';
 import { manage, startService } from './support/service.mjs';
+import { isWindows } from './support/system.mjs';
 import { until } from './support/wait.mjs';
 
 // The files in fixtures/ are never to be edited: backups like them lie on users' disks.
@@ -25,7 +26,7 @@ test('good rules are saved privately, in version 1, and serve a start in an outa
   const { savedAt, ...rest } = read(backupFile);
   assert.deepEqual(rest, { halyardBackup: 1, clientId: null, document: '{ "a": 1 }' });
   assert.ok(savedAt >= before - 1000 && savedAt <= Date.now() + 1000);
-  assert.equal(fs.statSync(backupFile).mode & 0o777, 0o600);
+  if (!isWindows) assert.equal(fs.statSync(backupFile).mode & 0o777, 0o600);
   assert.deepEqual(fs.readdirSync(dirname(backupFile)), ['backup.json']);
 
   host.fail(503);

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { createServer } from 'node:net';
 import { test } from 'node:test';
+import { isWasm } from './support/core.mjs';
 import { listen, manage, send, startService } from './support/service.mjs';
 import { until } from './support/wait.mjs';
 
@@ -12,7 +13,7 @@ const sources = {
   'a TLS handshake': (url) => ({ ofrepUrl: url.replace('http', 'https'), autoFetch: true }),
   'a URL of rules': (url) => ({ flagsUrl: url }),
   'a list of rules': (url) => ({ clientId: 'c', apiUrl: url, evaluation: 'local', apiKey: 'k' }),
-  'a proxy': (url) => ({ ofrepUrl: url.replace('http', 'https'), proxy: url }),
+  ...(!isWasm && { 'a proxy': (url) => ({ ofrepUrl: url.replace('http', 'https'), proxy: url }) }),
 };
 
 for (const [name, source] of Object.entries(sources)) {

@@ -31,10 +31,10 @@ function project(t) {
   const folder = scratch(t);
   mkdirSync(join(folder, 'node_modules'));
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
-  for (const name of readdirSync(join(root, 'node_modules'))) {
-    symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name));
+  for (const name of readdirSync(join(root, 'node_modules')).filter(([first]) => first !== '.')) {
+    symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name), 'junction');
   }
-  symlinkSync(root, join(folder, 'node_modules/halyard-flags'));
+  symlinkSync(root, join(folder, 'node_modules/halyard-flags'), 'junction');
   return folder;
 }
 

@@ -6,6 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { root } from './support/files.mjs';
 import { row, startRules } from './support/rules.mjs';
 import { send } from './support/service.mjs';
+import { withSignals } from './support/system.mjs';
 import { sleep, until } from './support/wait.mjs';
 
 test('reads that come before the rules share one request, each for its own user', async (t) => {
@@ -150,7 +151,7 @@ test('a manager that is pending or destroyed does not poll', async (t) => {
   assert.ok(host.requests.length <= sent + 1, 'only a request already under way may arrive');
 });
 
-test('the first awaited read after a freeze has the new rules', async (t) => {
+test('the first awaited read after a freeze has the new rules', withSignals, async (t) => {
   const host = await startRules(t, { a: 'before' });
   // It stops itself between two polls, and reads in the very statement after the thaw.
   const program = `

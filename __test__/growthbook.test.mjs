@@ -43,6 +43,7 @@ test('the stream brings changes, and an older reply from a cache does not undo t
   await until(() => manager.getLastError());
   for (let version = 4; version <= 30; version++) host.emit('features', versioned(version));
   await becomes(30);
+  await manager.flush();
 
   // What changed while the stream was down is fetched once it is back.
   host.document = versioned(31);

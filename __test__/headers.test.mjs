@@ -1,6 +1,7 @@
 // `headers` as a function, and conditional requests by date.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { addonTest } from './support/core.mjs';
 import { startRules } from './support/rules.mjs';
 import { manage, send, startService } from './support/service.mjs';
 import { until } from './support/wait.mjs';
@@ -64,7 +65,7 @@ test('a function that throws, gives nonsense or hangs fails the request and quot
   assert.deepEqual(tokens(service), Array(4).fill('good'));
 });
 
-test('with Redis, a function needs a prefix that tells projects apart', (t) => {
+addonTest('with Redis, a function needs a prefix that tells projects apart', (t) => {
   const config = {
     ofrepUrl: 'http://127.0.0.1:1',
     redis: 'redis://127.0.0.1:1',

@@ -1,6 +1,7 @@
 // One user's or one file's trouble stays its own.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { addonTest } from './support/core.mjs';
 import { runProgram } from './support/program.mjs';
 import { flagFile, onFor, save, startRules } from './support/rules.mjs';
 import { manage, result, send, startService } from './support/service.mjs';
@@ -46,27 +47,30 @@ const slowToCompile = (version) => ({
   ),
 });
 
-test('rules whose compile outlasts the timeout are kept, and others go on loading', async (t) => {
-  const flagsFile = flagFile(t, { version: 0 });
-  const host = await startRules(t, slowToCompile(1));
-  const late = [
-    manage(t, { flagsFile, timeout: 100, pollInterval: 0 }),
-    host.manager({ timeout: 100 }),
-  ];
-  save(flagsFile, slowToCompile(1));
-  await late[0].refresh();
-  assert.deepEqual([late[0].getValue('version'), late[0].getLastError().code], [0, 'TIMEOUT']);
+addonTest(
+  'rules whose compile outlasts the timeout are kept, and others go on loading',
+  async (t) => {
+    const flagsFile = flagFile(t, { version: 0 });
+    const host = await startRules(t, slowToCompile(1));
+    const late = [
+      manage(t, { flagsFile, timeout: 100, pollInterval: 0 }),
+      host.manager({ timeout: 100 }),
+    ];
+    save(flagsFile, slowToCompile(1));
+    await late[0].refresh();
+    assert.deepEqual([late[0].getValue('version'), late[0].getLastError().code], [0, 'TIMEOUT']);
 
-  const service = await startService(t, { a: true });
-  const named = service.manager({ apiUrl: `http://localhost:${service.port}`, timeout });
-  assert.equal((await named.getFlag('a')).value, true);
-  for (const manager of late) {
-    await until(
-      () => manager.explain('version').result?.value === 1 && !manager.getLastError(),
-      90_000,
-    );
-  }
-});
+    const service = await startService(t, { a: true });
+    const named = service.manager({ apiUrl: `http://localhost:${service.port}`, timeout });
+    assert.equal((await named.getFlag('a')).value, true);
+    for (const manager of late) {
+      await until(
+        () => manager.explain('version').result?.value === 1 && !manager.getLastError(),
+        90_000,
+      );
+    }
+  },
+);
 
 const capped = { flags: ['--max-old-space-size=128'] };
 

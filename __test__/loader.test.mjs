@@ -11,7 +11,7 @@ const platform = addon.split('.')[1];
 const foreign = platform === 'darwin-arm64' ? 'linux-x64-gnu' : 'darwin-arm64';
 const INSTALLED = 'node_modules/halyard-flags/dist/index.js';
 
-/** Lays the front and the addon out in an empty folder, and gives what loading them prints. */
+/** Lays the front and the addon out in an empty folder, with no WebAssembly to take over, and gives what loading them prints. */
 async function load(t, { front = INSTALLED, binary, files = {}, before = '', options = [] }) {
   const folder = scratch(t);
   for (const [from, to] of [['dist/index.js', front], ...(binary ? [[addon, binary]] : [])]) {
@@ -93,19 +93,12 @@ for (const [what, [layout, message]] of Object.entries(failures)) {
   });
 }
 
-test('bundling the server for a browser or an edge runtime stops with one error', async () => {
-  const targets = [
-    { platform: 'browser' },
-    { platform: 'neutral', conditions: ['workerd'] },
-    { platform: 'neutral', conditions: ['edge-light'] },
-  ];
-  for (const target of targets) {
-    const stdin = { contents: "export { defineFlags } from 'halyard-flags'", resolveDir: root };
-    const options = { stdin, bundle: true, write: false, logLevel: 'silent', tsconfigRaw: {} };
-    const { errors } = await build({ ...options, ...target }).catch((error) => error);
-    assert.equal(errors.length, 1);
-    assert.match(errors[0].text, /runs only on Node\.js servers.*halyard-flags\/react/);
-  }
+test('bundling the server for a browser stops with one error', async () => {
+  const stdin = { contents: "export { defineFlags } from 'halyard-flags'", resolveDir: root };
+  const options = { stdin, bundle: true, write: false, logLevel: 'silent', tsconfigRaw: {} };
+  const { errors } = await build({ ...options, platform: 'browser' }).catch((error) => error);
+  assert.equal(errors.length, 1);
+  assert.match(errors[0].text, /runs only on servers.*halyard-flags\/react/);
 });
 
 test('the browser condition alone, as Jest sets it for jsdom, gets the real package', async () => {

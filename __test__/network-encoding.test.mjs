@@ -3,7 +3,8 @@ import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { test } from 'node:test';
 import { brotliCompressSync, constants, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
-import { result, startService } from './support/service.mjs';
+import { addonTest, isWasm } from './support/core.mjs';
+import { manage, result, startService } from './support/service.mjs';
 
 const MIB = 1 << 20;
 const timeout = 30_000;
@@ -17,7 +18,8 @@ const ENCODINGS = [
   ['deflate', deflateSync],
   ['deflate', deflateRawSync],
   ['br', brotli],
-  ['zstd', zstd],
+  // The `fetch` of Node 20 has none.
+  ...(isWasm ? [] : [['zstd', zstd]]),
 ];
 
 const reply = (value) => Buffer.from(JSON.stringify({ flags: { a: result(value) } }));
@@ -42,7 +44,7 @@ test('every encoding is read, in any letter case', async (t) => {
   }
 });
 
-test('up to five encodings are undone, last first, from one header or several', async (t) => {
+addonTest('up to five encodings are undone, last first, from one header or several', async (t) => {
   const read = await start(t);
   const names = ENCODINGS.map(([name]) => name);
   const body = ENCODINGS.reduce((bytes, [, encode]) => encode(bytes), reply('deep'));
@@ -51,7 +53,7 @@ test('up to five encodings are undone, last first, from one header or several', 
   assert.match(await read([...names, 'gzip'], gzipSync(body)), /more than 5 content encodings/);
 });
 
-test('a body may have several gzip members or zstd frames', async (t) => {
+addonTest('a body may have several gzip members or zstd frames', async (t) => {
   const read = await start(t);
   const [head, tail] = [reply('whole').subarray(0, 20), reply('whole').subarray(20)];
   const skippable = Buffer.from('502a4d1802000000abcd', 'hex');
@@ -60,7 +62,7 @@ test('a body may have several gzip members or zstd frames', async (t) => {
   assert.equal(await read('zstd', Buffer.concat(frames)), 'whole');
 });
 
-test('the limit of 16 MiB holds after decoding, and at each stage', async (t) => {
+addonTest('the limit of 16 MiB holds after decoding, and at each stage', async (t) => {
   const read = await start(t);
   const [full, over] = [padded(16 * MIB), padded(16 * MIB + 1)];
   const tooLarge = /^INVALID_RESPONSE: .*limit of 16 MiB/;
@@ -75,7 +77,7 @@ test('the limit of 16 MiB holds after decoding, and at each stage', async (t) =>
   assert.match(await read('gzip, gzip', gzipSync(hollow)), tooLarge);
 });
 
-test('a decoder is not given a huge window', async (t) => {
+addonTest('a decoder is not given a huge window', async (t) => {
   const read = await start(t);
   const large = { [constants.BROTLI_PARAM_LARGE_WINDOW]: 1, [constants.BROTLI_PARAM_LGWIN]: 30 };
   assert.match(
@@ -86,7 +88,7 @@ test('a decoder is not given a huge window', async (t) => {
   assert.equal(await read('zstd', zstd(reply(1), '--long=24')), 1);
 });
 
-test('a cut or damaged body is never taken', async (t) => {
+addonTest('a cut or damaged body is never taken', async (t) => {
   const read = await start(t);
   for (const [name, encode] of ENCODINGS) {
     const cut = encode(reply('cut')).subarray(0, -1);
@@ -100,9 +102,26 @@ test('a cut or damaged body is never taken', async (t) => {
   assert.match(await read('br', reply('plain'), 403), /^HTTP_ERROR: .*403/);
 });
 
-test('an unknown encoding is named, unless the body is plain text after all', async (t) => {
+addonTest('an unknown encoding is named, unless the body is plain text after all', async (t) => {
   const read = await start(t);
   const refusal = /^INVALID_RESPONSE: .*unknown content encoding "compress"/;
   assert.match(await read('compress', Buffer.from([0x1f, 0x9d, 0x90])), refusal);
   assert.equal(await read('UTF-8', reply('plain')), 'plain');
+});
+
+test('a small reply that grows past 16 MiB is refused', async (t) => {
+  const read = await start(t);
+  assert.match(await read('gzip', gzipSync(padded(17 * MIB))), /^INVALID_RESPONSE: .*16 MiB/);
+});
+
+test('YAML is never taken in part, though half of it is valid', async (t) => {
+  const service = await startService(t);
+  const yaml = `a: 1\nb: ${NOISE}\n`;
+  service.intercept = ({ headers }, response) => {
+    if (!headers['accept-encoding'].includes('gzip')) return response.end(yaml);
+    response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(yaml).subarray(0, 9999));
+  };
+  const flags = manage(t, { flagsUrl: `${service.url}/flags.yaml`, timeout });
+  const { value, error } = await flags.getFlag('b');
+  assert.ok(isWasm ? value === NOISE : error.code === 'NETWORK_ERROR');
 });

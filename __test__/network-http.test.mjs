@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { authority, startSecureService } from './support/certificates.mjs';
+import { addonTest } from './support/core.mjs';
 import { manage, result, send, startService } from './support/service.mjs';
 
 const timeout = 30_000;
@@ -65,7 +66,7 @@ test('no credential follows a redirect to another origin, nor comes back from it
   }
 });
 
-test('a redirect from HTTPS to HTTP is not followed', async (t) => {
+addonTest('a redirect from HTTPS to HTTP is not followed', async (t) => {
   const [secure, plain] = [await startSecureService(t), await startService(t, { a: true })];
   secure.intercept = (_, response) => redirect(response, 307, plain.url);
   const { error } = await secure.manager({ ca: authority(), timeout }).getFlag('a');

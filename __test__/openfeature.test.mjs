@@ -376,6 +376,8 @@ test('a start from the backup is stale until the source is back', async (t) => {
   service.fail(200, { a: true });
   await until(() => client.providerStatus === 'READY');
   assert.deepEqual(heard, ['Stale', 'Ready']);
+  // It may be writing the backup, in a folder that is about to go.
+  await manager.flush();
 });
 
 test("track sends an event with the user's ids, and closing delivers it", async (t) => {

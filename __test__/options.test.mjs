@@ -3,6 +3,8 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { test } from 'node:test';
 import * as halyard from 'halyard-flags';
+import { authority } from './support/certificates.mjs';
+import { isWasm } from './support/core.mjs';
 import { manage, startService } from './support/service.mjs';
 
 const base = { clientId: 'test', apiUrl: 'http://127.0.0.1:9' };
@@ -41,6 +43,7 @@ test('a bad option throws a TypeError that names it and what came', () => {
     ['exposures', true, 'true'],
     ['logger', () => {}, 'a function'],
   ]) {
+    if (isWasm && ['proxy', 'ca', 'redis'].includes(name)) continue;
     assert.throws(
       () => halyard.createServerFlagsManager({ ...base, [name]: value }),
       (error) =>
@@ -92,4 +95,22 @@ test("requests carry the package's version", async (t) => {
   const service = await startService(t);
   await service.manager().getFlag('a');
   assert.equal(service.requests[0].headers['user-agent'], `halyard-flags/${version}`);
+});
+
+test('redis, proxy and ca need the addon', (t) => {
+  const options = { redis: 'redis://127.0.0.1:1', proxy: 'http://127.0.0.1:1', ca: authority() };
+  for (const [name, value] of Object.entries(options)) {
+    const make = () => manage(t, { flags: { a: 1 }, [name]: value });
+    if (!isWasm) assert.equal(make().getValue('a'), 1);
+    else
+      assert.throws(make, {
+        name: 'TypeError',
+        message: RegExp(`"${name}" needs the native addon`),
+      });
+  }
+});
+
+test('a host that is not ASCII is taken, in Punycode', (t) => {
+  const flags = manage(t, { ...base, apiUrl: 'http://bücher.localhost:9', disabled: true });
+  assert.equal(flags.getDevtoolsConfig().apiUrl, 'http://xn--bcher-kva.localhost:9/');
 });

@@ -3,15 +3,16 @@ import assert from 'node:assert/strict';
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { addonTest } from './support/core.mjs';
 import { scratch } from './support/files.mjs';
 import { outputOf, runProgram, startProgram } from './support/program.mjs';
 import { result, send, startService } from './support/service.mjs';
+import { onLinux, withSignals } from './support/system.mjs';
 import { sleep, until } from './support/wait.mjs';
 
 const who = (body) => result(body.userId);
 /** Longer than a program is given, so one that waits for a deadline fails its test. */
 const configFor = (service) => ({ clientId: 'test', apiUrl: service.url, timeout: 600_000 });
-const onLinux = { skip: process.platform !== 'linux' && 'it reads /proc' };
 
 test('an awaited read, init, refresh or flush keeps the process alive', async (t) => {
   const service = await startService(t, { a: true });
@@ -148,27 +149,31 @@ test("a terminated worker's requests are cancelled", async (t) => {
   await outputOf(program);
 });
 
-test('threads start at the first request, and do not grow with managers', onLinux, async (t) => {
-  const service = await startService(t, { a: true });
-  const main = async (config) => {
-    const { readdirSync } = await import('node:fs');
-    const { createFlagsManager } = await import('halyard-flags');
-    const count = () => readdirSync('/proc/self/task').length;
-    const base = count();
-    createFlagsManager({ flags: { a: true } }).isOn('a');
-    const idle = count() - base;
-    const sources = [config, { flagsUrl: config.apiUrl, timeout: config.timeout }];
-    const logger = { debug() {}, info() {}, warn() {}, error() {} };
-    const managers = Array.from({ length: 100 }, (_, at) =>
-      createFlagsManager({ ...sources[at % 2], logger }),
-    );
-    await Promise.all(managers.map((flags) => flags.getFlag('a')));
-    return { idle, busy: count() - base };
-  };
-  const { idle, busy } = await runProgram(t, main, configFor(service));
-  assert.equal(idle, 0);
-  assert.ok(busy >= 1 && busy <= 3, `${busy} threads`);
-});
+addonTest(
+  'threads start at the first request, and do not grow with managers',
+  onLinux,
+  async (t) => {
+    const service = await startService(t, { a: true });
+    const main = async (config) => {
+      const { readdirSync } = await import('node:fs');
+      const { createFlagsManager } = await import('halyard-flags');
+      const count = () => readdirSync('/proc/self/task').length;
+      const base = count();
+      createFlagsManager({ flags: { a: true } }).isOn('a');
+      const idle = count() - base;
+      const sources = [config, { flagsUrl: config.apiUrl, timeout: config.timeout }];
+      const logger = { debug() {}, info() {}, warn() {}, error() {} };
+      const managers = Array.from({ length: 100 }, (_, at) =>
+        createFlagsManager({ ...sources[at % 2], logger }),
+      );
+      await Promise.all(managers.map((flags) => flags.getFlag('a')));
+      return { idle, busy: count() - base };
+    };
+    const { idle, busy } = await runProgram(t, main, configFor(service));
+    assert.equal(idle, 0);
+    assert.ok(busy >= 1 && busy <= 3, `${busy} threads`);
+  },
+);
 
 test('a dropped manager is collected, and its requests end with it', async (t) => {
   const service = await startService(t);
@@ -232,8 +237,6 @@ test('results are released with their entries, so memory does not grow with user
   const output = await runProgram(t, main, configFor(service), { flags: ['--expose-gc'] });
   assert.deepEqual(output, [20, 20]);
 });
-
-const withSignals = { skip: process.platform === 'win32' && 'it needs SIGSTOP' };
 
 test('after a freeze, entries have aged and dead sockets fail nothing', withSignals, async (t) => {
   const service = await startService(t, { plan: 'before' });

@@ -7,6 +7,7 @@ import { pathToFileURL } from 'node:url';
 import { scratch } from './support/files.mjs';
 import { flagFile, onFor, save } from './support/rules.mjs';
 import { manage } from './support/service.mjs';
+import { withSymlinks } from './support/system.mjs';
 import { sleep, until } from './support/wait.mjs';
 
 const needs = (key) => ({ defaultValue: 'unmet', requires: [key], rules: [{ value: 'met' }] });
@@ -46,7 +47,7 @@ test('a change that keeps the size and the modification time is seen', async (t)
   await becomes(manager, 'a', 2);
 });
 
-test("Kubernetes' swap of a symlinked folder is followed", async (t) => {
+test("Kubernetes' swap of a symlinked folder is followed", withSymlinks, async (t) => {
   const folder = scratch(t);
   const publish = (a) => {
     fs.mkdirSync(join(folder, `..${a}`));

@@ -178,7 +178,10 @@ test('every option that is checked refuses a bad value by its name', () => {
   };
   for (const [type, take] of Object.entries(takers)) {
     for (const name of words(OPTIONS[type])) {
-      const refusal = { name: 'TypeError', message: new RegExp(`option "${name}" must`) };
+      const refusal = {
+        name: 'TypeError',
+        message: new RegExp(`option "${name}" (must|needs the native addon)`),
+      };
       assert.throws(() => take({ [name]: -1n }), refusal, `${type}.${name}`);
     }
   }

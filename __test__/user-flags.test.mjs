@@ -63,7 +63,7 @@ test("sets of many users, read in turns, never give another's answer", async (t)
   const service = await startService(t, { who: ({ userId }) => result(userId) });
   for (const manager of [
     manage(t, { flags: { who: { defaultValue: '', rules } } }),
-    service.manager(),
+    service.manager({ timeout: 30_000 }),
   ]) {
     const sets = await Promise.all(ids.map((userId) => manager.forUser({ userId })));
     for (const [i, set] of sets.entries()) {

@@ -69,7 +69,8 @@ jobs:
           pattern: addon-*
           path: artifacts
           merge-multiple: true
-      - run: node scripts/build.mjs --js && node scripts/release/pack.mjs
+      - run: rustup target add wasm32-unknown-unknown
+      - run: node scripts/build.mjs --wasm && node scripts/release/pack.mjs
       - uses: actions/upload-artifact@v4
         with:
           name: packages

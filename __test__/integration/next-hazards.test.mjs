@@ -1,10 +1,10 @@
 // Next.js beyond the example, with the packages as a release has them.
 import assert from 'node:assert/strict';
-import { cpSync, readdirSync, rmSync } from 'node:fs';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { root } from '../support/files.mjs';
-import { buildNext, serveDev, serveStandalone } from '../support/next.mjs';
+import { buildNext, replaceApp, serveDev, serveStandalone } from '../support/next.mjs';
 import { checkTypes, installCopy, npm, packRelease, run, writeFiles } from '../support/package.mjs';
 import { result, startService } from '../support/service.mjs';
 import { until } from '../support/wait.mjs';
@@ -73,11 +73,6 @@ async function reportOf(url, user) {
 test('Next.js', async (t) => {
   const [app, tarballs] = await Promise.all([installCopy(t, 'examples/next'), packRelease(t)]);
   await npm(app, ['install', ...tarballs]);
-  function replaceApp(files) {
-    const others = readdirSync(app).filter((name) => !/^(node_modules|package)/.test(name));
-    for (const name of others) rmSync(join(app, name), { recursive: true });
-    writeFiles(app, files);
-  }
   async function start(t, serve, env) {
     const service = await startService(t, { who: (body) => result(body.userId) });
     const { url } = await serve(t, app, { CLIENT: 'test', SERVICE: service.url, ...env });
@@ -86,7 +81,7 @@ test('Next.js', async (t) => {
 
   for (const bundler of ['turbopack', 'webpack']) {
     await t.test(`${bundler}, with cache components and no options at build time`, async (t) => {
-      replaceApp(APP);
+      replaceApp(app, APP);
       assert.doesNotMatch(await buildNext(app, bundler), /warning/i);
       const NODE_OPTIONS = `--require ${join(app, 'platform.cjs')}`;
       const { service, url } = await start(t, serveStandalone, { NODE_OPTIONS });
@@ -131,23 +126,17 @@ test('Next.js', async (t) => {
           import { flags } from '../flags';
           export default () => typeof flags;`,
       },
-      'the Edge runtime': {
-        'app/route.js': `
-          import { createServerFlagsManager } from 'halyard-flags';
-          export const runtime = 'edge';
-          export const GET = () => new Response(typeof createServerFlagsManager);`,
-      },
     };
     for (const [where, files] of Object.entries(misuses)) {
       await t.test(`${bundler} refuses an import from ${where} with our error`, async () => {
         const shared = Object.entries(APP).filter(([name]) => /flags|layout/.test(name));
-        replaceApp({
+        replaceApp(app, {
           'next.config.mjs': 'export default {};',
           ...Object.fromEntries(shared),
           ...files,
         });
         await assert.rejects(buildNext(app, bundler), ({ message }) => {
-          assert.match(message, /halyard-flags runs only on Node\.js servers/);
+          assert.match(message, /halyard-flags runs only on servers/);
           assert.match(message, new RegExp(Object.keys(files)[0]));
           assert.doesNotMatch(message, /with \d+ errors|node:|next\/headers/);
           return true;
@@ -157,7 +146,7 @@ test('Next.js', async (t) => {
   }
 
   await t.test('hot reloads keep the manager until its options change', async (t) => {
-    replaceApp(APP);
+    replaceApp(app, APP);
     const { url } = await start(t, serveDev);
     async function reload(edit, managers, extra) {
       writeFiles(app, { 'flags.js': flagsModule(edit, extra) });
@@ -183,7 +172,7 @@ test('Next.js', async (t) => {
   });
 
   await t.test("the sources and the published types agree with Next.js's own", async () => {
-    replaceApp({
+    replaceApp(app, {
       'use.ts': `
         import { createFlags } from 'halyard-flags/next';
         import type { NextProxy } from 'next/server';

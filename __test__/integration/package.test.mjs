@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { chmodSync, cpSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { root, scratch } from '../support/files.mjs';
@@ -155,10 +155,22 @@ test('a release takes its addon from the platform package', async (t) => {
   await checkMainJob(t, project);
 });
 
-test('an install from a git URL builds itself', async (t) => {
-  // A copy of the compiled dependencies saves minutes; the crate itself is compiled again.
-  const target = scratch(t);
-  const compiled = join(process.env.CARGO_TARGET_DIR ?? join(root, 'target'), 'release');
-  if (existsSync(compiled)) await run(root, 'cp', ['-Rp', compiled, target]);
-  await checkMainJob(t, await install(t, [`git+file://${root}`], { CARGO_TARGET_DIR: target }));
+test('an install from a git URL builds itself, with no toolchain for WebAssembly', async (t) => {
+  // A compiler that has no such target, and no optimiser, to save minutes.
+  const bin = scratch(t);
+  const rustc = (await run(root, 'sh', ['-c', 'command -v rustc'])).stdout.trim();
+  writeFiles(bin, { rustc: `#!/bin/sh\ncase "$*" in *wasm32*) exit 1;; esac\nexec ${rustc} "$@"` });
+  chmodSync(join(bin, 'rustc'), 0o755);
+  const env = {
+    PATH: `${bin}:${process.env.PATH}`,
+    DEBIAN_RUSTC: join(bin, 'none'),
+    CARGO_TARGET_DIR: scratch(t),
+    CARGO_PROFILE_RELEASE_OPT_LEVEL: '0',
+    CARGO_PROFILE_RELEASE_LTO: 'false',
+    CARGO_PROFILE_RELEASE_CODEGEN_UNITS: '16',
+  };
+  const project = await install(t, [`git+file://${root}`], env);
+  await checkMainJob(t, project);
+  const wasm = run(project, process.execPath, ['-e', "require('halyard-flags/wasm')"]);
+  await assert.rejects(wasm, /built without WebAssembly/);
 });

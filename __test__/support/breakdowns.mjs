@@ -1,5 +1,6 @@
 // The ways in which a service goes wrong, each an `intercept` with the error that it must cause.
 import { gzipSync } from 'node:zlib';
+import { isWasm } from './core.mjs';
 import { result, send } from './service.mjs';
 
 const status = (code, body) => (_, response) => send(response, code, body);
@@ -37,7 +38,8 @@ export const breakdowns = {
   'cut gzip': {
     intercept: (_, response) =>
       begin(response, { 'content-encoding': 'gzip' }).end(gzipSync('{"flags":{}}').subarray(0, 20)),
-    code: 'NETWORK_ERROR',
+    // `fetch` gives what it could read.
+    code: isWasm ? 'INVALID_RESPONSE' : 'NETWORK_ERROR',
   },
   'a reset': {
     intercept: (_, response) => response.socket.resetAndDestroy(),

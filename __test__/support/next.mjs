@@ -1,5 +1,5 @@
 // Building and serving a Next.js app that `installExample` has installed.
-import { cpSync, rmSync } from 'node:fs';
+import { cpSync, readdirSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { scratch } from './files.mjs';
@@ -15,6 +15,13 @@ const OFFLINE = {
     return { ...config, experimental: { ...config.experimental, agentUpgrade: false } };
   };`,
 };
+
+/** Keeps what is installed, and nothing else. */
+export function replaceApp(app, files) {
+  const others = readdirSync(app).filter((name) => !/^(node_modules|package)/.test(name));
+  for (const name of others) rmSync(join(app, name), { recursive: true });
+  writeFiles(app, files);
+}
 
 /** `bundler` is `turbopack` or `webpack`. Gives what the build printed. */
 export async function buildNext(app, bundler = 'turbopack', env = {}) {

@@ -6,6 +6,7 @@ import { createRequire } from 'node:module';
 import { basename, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { root, scratch } from './files.mjs';
+import { isWindows } from './system.mjs';
 import { until } from './wait.mjs';
 
 /** Without what `npm run` and the test runner tell their own children. */
@@ -98,15 +99,17 @@ export async function installExample(t, name) {
   return folder;
 }
 
-/** Runs Node until the test ends. `output` has all that it has printed. */
-export function startNode(t, cwd, args, env) {
-  const child = spawn(process.execPath, args, { cwd, env: environment(env) });
+export const startNode = (t, cwd, args, env) => startCommand(t, cwd, process.execPath, args, env);
+
+/** Runs a command until the test ends. `output` has all that it has printed. */
+export function startCommand(t, cwd, command, args, env) {
+  const child = spawn(command, args, { cwd, env: environment(env) });
   const closed = once(child, 'close');
   const started = {
     child,
     output: '',
     async stop() {
-      child.kill('SIGCONT');
+      if (!isWindows) child.kill('SIGCONT');
       child.kill();
       await closed;
     },

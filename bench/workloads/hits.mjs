@@ -41,7 +41,7 @@ async function awaitedReads(manager, crowd, { userOf }) {
   return samples;
 }
 
-async function cachedReads(sdk, kind, config, { entries = 1000, read = 1000 } = {}) {
+export async function cachedReads(sdk, kind, config, { entries = 1000, read = 1000 } = {}) {
   const [manager, crowd] = [managerOf(sdk, config), kind.people(entries)];
   await fetchFor(manager, crowd, undefined, kind);
   return awaitedReads(manager, crowd.slice(0, read), kind);

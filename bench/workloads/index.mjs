@@ -23,6 +23,7 @@ import {
 } from './local.mjs';
 import { churn, miss } from './misses.mjs';
 import { cold, express, streams } from './servers.mjs';
+import { wasmCached, wasmCold, wasmLocal } from './wasm.mjs';
 
 export const workloads = {
   local,
@@ -47,4 +48,7 @@ export const workloads = {
   loading,
   cold,
   events,
+  wasmLocal,
+  wasmCached,
+  wasmCold,
 };

@@ -6,7 +6,7 @@ import { PEER, rounds, sdks, serviceUrl } from '../measure.mjs';
 import { FLAGS, isOnFor, KEY, typical } from '../users.mjs';
 import { keysOf, rulesFor } from './local.mjs';
 
-function coldStarts(specifier) {
+export function coldStarts(specifier) {
   const script = `
     const began = performance.now();
     const sdk = await import('${specifier}');

@@ -369,7 +369,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
 
   /** The promise of a read that waits. Identical reads get the same one, where they can. */
   #share(waiter: Waiter, key: string): Promise<Result> {
-    if (native.requests) waiter.result = undefined;
+    if (native.requestBound) waiter.result = undefined;
     waiter.result ??= this.#wait(waiter, key, (answer) => answer.result);
     return waiter.result as Promise<Result>;
   }

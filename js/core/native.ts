@@ -97,7 +97,7 @@ export interface RequestBound {
 
 export interface Native {
   readonly isWasm?: true;
-  readonly requests?: RequestBound | undefined;
+  readonly requestBound?: RequestBound | undefined;
 
   openPort(front: ArrayBuffer & { wake(): void }): number;
   /** `null` stands for everyone. */

@@ -64,5 +64,5 @@ export function checkGrowthBook(value: unknown, name: string): object {
   };
   const given = parts(value, name, checks, ['apiHost', 'clientKey']);
   // A stream would end with the request that opened it.
-  return { ...given, streaming: (given.streaming ?? true) && !native.requests };
+  return { ...given, streaming: (given.streaming ?? true) && !native.requestBound };
 }

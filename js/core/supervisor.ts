@@ -74,7 +74,7 @@ export class Supervisor implements EngineOwner {
 
   waitForInit(): Promise<void> {
     const wait = (): Promise<void> => this.#wait(this.#init);
-    return this.#init === undefined ? SETTLED : (native.requests?.whenAwaited(wait) ?? wait());
+    return this.#init === undefined ? SETTLED : (native.requestBound?.whenAwaited(wait) ?? wait());
   }
 
   /** A waiter's promise. Its first caller's async context serves the callbacks of a failure. */

@@ -24,7 +24,7 @@ export class Waiter {
   wait(): Promise<Settlement> {
     if (this.#settlement !== undefined) return Promise.resolve(this.#settlement);
     const settled = new Promise<Settlement>((resolve) => this.#callers.push(resolve));
-    native.requests?.attend(settled);
+    native.requestBound?.attend(settled);
     return settled;
   }
 

@@ -122,7 +122,7 @@ export function bindWasm(module: WebAssembly.Module, host: Host): Native {
 
   return {
     isWasm: true,
-    requests: host.requests,
+    requestBound: host.requestBound,
     registers,
     read,
     takeWoken,

@@ -24,5 +24,5 @@ export interface Host {
   /** Begins or ends keeping the process alive. */
   hold(isHeld: boolean): void;
   readonly files?: Files;
-  readonly requests?: RequestBound;
+  readonly requestBound?: RequestBound;
 }

@@ -20,7 +20,7 @@ export function toolchainFor(target) {
   if (existsSync(ask('rustc', '--print', 'target-libdir', '--target', target) ?? '')) {
     return { cargo: 'cargo', args, env: process.env };
   }
-  const RUSTC = '/usr/bin/rustc';
+  const RUSTC = process.env.DEBIAN_RUSTC ?? '/usr/bin/rustc';
   const debian = ask(RUSTC, '--print', 'sysroot');
   if (!debian || !existsSync(join(debian, 'lib/rustlib/src/rust/library'))) return undefined;
   const env = { ...process.env, RUSTC, RUSTC_BOOTSTRAP: '1' };

@@ -35,6 +35,7 @@ for (const platform of Object.keys(platforms)) {
 }
 if (Object.keys(optionalDependencies).length === 0) throw new Error(`No addon in ${artifacts}`);
 
+if (!existsSync(join(root, 'dist/halyard.wasm'))) throw new Error('Run npm run build -- --wasm');
 const files = main.files.filter((path) => !path.endsWith('.node'));
 pack(
   { ...main, files, optionalDependencies },

@@ -140,7 +140,9 @@ pub enum Action {
 /// What a source that keeps metrics is told.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum UsageReport {
-    Registration,
+    Registration {
+        started: Millis,
+    },
     /// The times are on the wall clock.
     Counts {
         start: Millis,

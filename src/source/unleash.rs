@@ -40,7 +40,6 @@ impl UnleashOptions {
 pub struct Unleash {
     options: UnleashOptions,
     connection_id: String,
-    started: Millis,
 }
 
 fn iso(time: Millis) -> String {
@@ -48,9 +47,9 @@ fn iso(time: Millis) -> String {
 }
 
 impl Unleash {
-    pub fn new(options: UnleashOptions, random: u128, started: Millis) -> Self {
+    pub fn new(options: UnleashOptions, random: u128) -> Self {
         let connection_id = uuid::Builder::from_random_bytes(random.to_le_bytes()).into_uuid();
-        Self { options, connection_id: connection_id.to_string(), started }
+        Self { options, connection_id: connection_id.to_string() }
     }
 
     fn url(&self, route: &str) -> Url {
@@ -77,8 +76,8 @@ impl Unleash {
             "specVersion": SPECIFICATION,
         });
         let route = match report {
-            UsageReport::Registration => {
-                body["started"] = iso(self.started).into();
+            UsageReport::Registration { started } => {
+                body["started"] = iso(*started).into();
                 body["interval"] = json!(metrics_interval);
                 body["strategies"] = json!(UNLEASH_STRATEGIES);
                 "register"

@@ -12,6 +12,7 @@ use serde::Deserialize;
 use super::imports;
 use crate::driver::{Headers, Hop, Incoming};
 use crate::model::{Code, Failure};
+use crate::rules::Syntax;
 
 pub enum Part {
     /// The JSON of a [`Head`].
@@ -63,6 +64,11 @@ impl Fetch {
             let pair = format!("{}:{}", url.username(), url.password().unwrap_or_default());
             let pair = BASE64_STANDARD.encode(percent_decode_str(&pair).collect::<Vec<_>>());
             headers.push(("authorization".into(), format!("Basic {pair}")));
+        }
+        // `fetch` passes on what it could read of a cut gzip, and half of YAML is often valid.
+        let is_given = headers.iter().any(|(name, _)| name == "accept-encoding");
+        if Syntax::of_name(url.path()) == Syntax::Yaml && !is_given {
+            headers.push(("accept-encoding".into(), "identity".into()));
         }
         let head = serde_json::to_vec(&(bare.as_str(), headers)).unwrap_or_default();
         let id = LAST_ID.replace(LAST_ID.get().wrapping_add(1));

@@ -1,4 +1,4 @@
-//! Files, where the host has them. `js/runtime/node-files.ts` does the work.
+//! Files, where the host has them. `js/wasm/node/files.ts` does the work.
 
 use std::io::{self, ErrorKind};
 use std::path::Path;
@@ -11,7 +11,6 @@ use super::imports::{self, Given};
 #[serde(rename_all = "camelCase")]
 pub enum Order {
     Status,
-    /// With a limit.
     Read,
     Replace,
 }

@@ -1,4 +1,4 @@
-//! What the module borrows from JavaScript. `js/wasm/imports.ts` is the other side.
+//! What the module borrows from JavaScript. `js/wasm/instance.ts` is the other side.
 //!
 //! None of these throws, or calls back into the module but for `allocate`.
 

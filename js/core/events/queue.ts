@@ -139,7 +139,7 @@ export class Queue implements Listener, Unfinished {
   #wait(ticket: number): Promise<Outcome> {
     setAwaited(this, true);
     const settled = new Promise<Outcome>((resolve) => this.#waiters.set(ticket, resolve));
-    native.requests?.attend(settled);
+    native.requestBound?.attend(settled);
     return settled;
   }
 

@@ -104,7 +104,7 @@ export function edgeHost(keepAlive: (work: Promise<unknown>) => void): Host {
       attend(
         Promise.race([request(), new Promise((end) => signal.addEventListener('abort', end))]),
       ),
-    requests: {
+    requestBound: {
       waitUntil,
       attend,
       whenAwaited: (wait) => (canSetTimers() ? undefined : new Deferred(wait, canSetTimers)),

@@ -38,7 +38,7 @@ pub fn connect<H: Host>(source: Source, environment: &Option<String>) -> Parts {
         Source::FlagsUrl(url) => Some(network(RulesUrl(url))),
         Source::Unleash(options) => {
             let random = u128::from(H::random()) << 64 | u128::from(H::random());
-            let unleash = Unleash::new(options, random, H::now().wall);
+            let unleash = Unleash::new(options, random);
             parts.metrics = Some(unleash.clone());
             Some(network(unleash))
         }

@@ -126,12 +126,16 @@ impl Metrics {
     }
 
     fn register(&mut self, cx: &mut Context, now: Time) {
+        // A Worker's clock shows 0 until its first request.
+        if self.unsent_since == 0 {
+            self.unsent_since = now.wall;
+        }
         let has_rules = !self.counts.is_empty();
         if has_rules
             && self.backoff.refusal(now).is_none()
             && std::mem::take(&mut self.needs_registration)
         {
-            self.start(cx, UsageReport::Registration, now);
+            self.start(cx, UsageReport::Registration { started: now.wall }, now);
         }
     }
 

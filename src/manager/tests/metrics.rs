@@ -25,7 +25,7 @@ fn answer(world: &mut World, outcome: Result<(), Failure>) -> Vec<Option<u64>> {
     for (id, report) in std::mem::take(&mut world.reports) {
         world.manager.handle_reported(id, outcome.clone(), world.now);
         answered.push(match report {
-            UsageReport::Registration => None,
+            UsageReport::Registration { .. } => None,
             UsageReport::Counts { flags, .. } => Some(flags.values().map(|t| t.yes + t.no).sum()),
         });
     }
