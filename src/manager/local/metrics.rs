@@ -148,7 +148,7 @@ impl Metrics {
     fn start(&mut self, cx: &mut Context, report: UsageReport, now: Time) {
         let id = cx.work.next_id();
         // A registration that keeps failing must not take every probe.
-        if report != UsageReport::Registration {
+        if matches!(report, UsageReport::Counts { .. }) {
             self.backoff.sending(id);
         }
         self.in_flight.insert(id, (now.mono + cx.settings.timeout, report.clone()));
