@@ -86,6 +86,19 @@ export interface Logger {
   error(message: string, data?: Record<string, unknown>): void;
 }
 
+/** What `onEvaluation` is told of one read. */
+export interface Evaluation {
+  key: string;
+  /**
+   * Where `getValue` gave its fallback, that is the `value`. If it did so because the flag has
+   * another type, the reason is `TYPE_MISMATCH`.
+   */
+  result: FlagResult;
+}
+
+/** The console, pino, Bunyan, winston and Nest's `Logger` all fit. */
+type AnyLogger = Omit<Logger, 'info'> & Partial<Pick<Logger, 'info'>>;
+
 /** The application was given this value of this flag for this user, for the first time. */
 export interface Exposure {
   key: string;
@@ -213,9 +226,18 @@ export interface FlagDefinition<T = unknown> {
   metadata?: { readonly expires?: string | Date | null; readonly [name: string]: unknown };
 }
 
+/** In imported JSON, TypeScript gives each match the names of its neighbours, as `undefined`. */
+interface ImportedMatch {
+  readonly [name: string]: Condition | ImportedMatch | readonly ImportedMatch[] | undefined;
+}
+
+interface ImportedDefinition extends Omit<FlagDefinition, 'rules'> {
+  rules?: readonly (Omit<FlagRule, 'match'> & { match?: ImportedMatch })[];
+}
+
 /** A flag of a flag file: a definition, or a constant. */
 type FlagEntry =
-  | FlagDefinition
+  | ImportedDefinition
   | string
   | number
   | boolean
@@ -271,7 +293,7 @@ type ConstantOf<Entry> = Entry extends { rules: unknown } | { requires: unknown 
 
 type KeysOf<F> = Exclude<
   keyof F,
-  '$schema' | (F extends { $segments: Record<string, FlagMatch> } ? '$segments' : never)
+  '$schema' | (F extends { $segments: Record<string, ImportedMatch> } ? '$segments' : never)
 >;
 
 type PathsOf<F> = { [K in KeysOf<F> & string]: PathsInto<K, ConstantOf<F[K]>> }[KeysOf<F> & string];
@@ -392,10 +414,12 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   onError?: ((error: FlagsRequestError) => unknown) | undefined;
   /** Called once for each user's ids, flag and value that the application reads. */
   onExposure?: ((exposure: Exposure) => unknown) | undefined;
+  /** Called for every read, in its async context, as soon as the read has its answer. */
+  onEvaluation?: ((evaluation: Evaluation) => unknown) | undefined;
   /** Sends each exposure as the event `$flag_evaluated`. Events are billed. */
   exposures?: Pick<Databuddy, 'track' | 'flush'> | undefined;
   /** Hears of requests, failures, and warnings about rules and users. */
-  logger?: Logger | undefined;
+  logger?: AnyLogger | undefined;
   /** Logs each request and each error to the console. */
   debug?: boolean | undefined;
   /** Has no effect. */
@@ -410,7 +434,7 @@ interface AnyKeys {
   isOn: (key: string) => boolean;
 }
 
-/** One user's flags at one moment, so that a request sees one consistent set. */
+/** One user's flags at one moment, so that a request sees one consistent set. Its reads may be destructured. */
 export interface UserFlags<out V = FlagValues> {
   isOn(key: FlagKey<V>): boolean;
   getFlag<K extends FlagKey<V>>(key: K): FlagResult<V[K]>;
@@ -667,7 +691,7 @@ export interface DatabuddyConfig extends NetworkOptions {
   /** Is handed a promise for the delivery of each event. */
   waitUntil?: ((work: Promise<void>) => unknown) | undefined;
   /** Hears of every loss. Without one, losses are printed as warnings. */
-  logger?: Logger | undefined;
+  logger?: AnyLogger | undefined;
   debug?: boolean | undefined;
 }
 

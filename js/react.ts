@@ -50,7 +50,8 @@ export interface VariantProps {
   children?: ReactNode;
 }
 
-export type Flags = ClientState & Pick<FlagsClient, 'refresh' | 'setOverride'>;
+export type Flags = ClientState &
+  Pick<FlagsClient, 'refresh' | 'setOverride' | 'getState' | 'subscribe'>;
 
 const Context = createContext<Client | undefined>(undefined);
 
@@ -130,8 +131,7 @@ export function FlagsProvider(props: FlagsProviderProps): ReactNode {
 /** Every flag and the state of the client. Renders again at any change of either. */
 export function useFlags(): Flags {
   const client = useClient();
-  const { refresh, setOverride } = client;
-  return { ...useSelected(client, (state) => state), refresh, setOverride };
+  return { ...client, ...useSelected(client, (state) => state) };
 }
 
 export function useFlag<K extends Key>(key: K): ClientFlag<RegisteredFlags[K]> {

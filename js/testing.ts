@@ -34,25 +34,25 @@ function load(flags: object): { config: { flags: object; onError(): void } } {
   return { config: { flags, onError() {} } };
 }
 
-/** Sends the reads of unknown flags to a second manager, whose keys are the names of types. */
+/** Sends the reads of unknown flags to a second manager, whose keys are the names of types. Its fields are not `#private`, so that it works behind a proxy. */
 class CatchAllManager extends ServerFlagsManager {
-  readonly #byType: ServerFlagsManager;
-  readonly #types: readonly string[];
+  private readonly byType: ServerFlagsManager;
+  private readonly types: readonly string[];
 
   constructor(values: object, always: object) {
     super(load(values));
-    this.#byType = new ServerFlagsManager(load(always));
-    this.#types = Object.keys(this.#byType.getMemoryFlags());
+    this.byType = new ServerFlagsManager(load(always));
+    this.types = Object.keys(this.byType.getMemoryFlags());
   }
 
   override getFlag(key: string, user?: UserContext): Promise<FlagResult> {
-    const type = this.#standIn(this.explain(key, user).result);
-    return type ? this.#byType.getFlag(type) : super.getFlag(key, user);
+    const type = this.standIn(this.explain(key, user).result);
+    return type ? this.byType.getFlag(type) : super.getFlag(key, user);
   }
 
   override isEnabled(key: string, user?: UserContext): FlagState {
-    const type = this.#standIn(this.explain(key, user).result);
-    return type ? this.#byType.isEnabled(type) : super.isEnabled(key, user);
+    const type = this.standIn(this.explain(key, user).result);
+    return type ? this.byType.isEnabled(type) : super.isEnabled(key, user);
   }
 
   override isOn(key: string, user?: UserContext): boolean {
@@ -60,8 +60,8 @@ class CatchAllManager extends ServerFlagsManager {
   }
 
   override getValue<T>(key: string, fallback?: T, user?: UserContext): T {
-    const type = this.#standIn(this.explain(key, user).result, fallback);
-    return type ? this.#byType.getValue(type, fallback) : super.getValue(key, fallback, user);
+    const type = this.standIn(this.explain(key, user).result, fallback);
+    return type ? this.byType.getValue(type, fallback) : super.getValue(key, fallback, user);
   }
 
   [READ_TYPED](
@@ -70,17 +70,17 @@ class CatchAllManager extends ServerFlagsManager {
     user?: UserContext,
     accepts?: Accepts,
   ): Promise<TypedRead> {
-    const type = this.#standIn(this.explain(key, user).result, fallback);
-    if (type) return readTyped(this.#byType, type, fallback, undefined, accepts);
+    const type = this.standIn(this.explain(key, user).result, fallback);
+    if (type) return readTyped(this.byType, type, fallback, undefined, accepts);
     const inherited = ServerFlagsManager.prototype as unknown as Internals;
     return inherited[READ_TYPED].call(this, key, fallback, user, accepts);
   }
 
   override async forUser(user?: UserContext): Promise<UserFlags> {
-    const [own, byType] = await Promise.all([super.forUser(user), this.#byType.forUser()]);
-    // `pick` counts as no exposure.
+    const [own, byType] = await Promise.all([super.forUser(user), this.byType.forUser()]);
+    // Unlike a read, it warns of no unknown key. Whether a flag exists is the same for every user.
     const find = (key: string, fallback?: unknown): [UserFlags, string] => {
-      const type = this.#standIn(own.pick([key])[key], fallback);
+      const type = this.standIn(this.explain(key).result, fallback);
       return type ? [byType, type] : [own, key];
     };
     const view = {
@@ -97,7 +97,7 @@ class CatchAllManager extends ServerFlagsManager {
         const [flags, name] = find(key, '');
         return flags.getVariant(name, fallback, allowed as readonly T[]);
       },
-      getPayload: own.getPayload.bind(own),
+      getPayload: own.getPayload,
       pick<K extends string>(keys: readonly K[]): Record<K, FlagResult> {
         const entries = keys.map((key) => {
           const [flags, name] = find(key);
@@ -110,9 +110,9 @@ class CatchAllManager extends ServerFlagsManager {
   }
 
   /** The type whose value replaces `result`, if any does. */
-  #standIn(result: FlagResult | null | undefined, fallback?: unknown): string | undefined {
+  private standIn(result: FlagResult | null | undefined, fallback?: unknown): string | undefined {
     const type = typeof (fallback ?? false);
-    return result?.reason === 'NOT_FOUND' && this.#types.includes(type) ? type : undefined;
+    return result?.reason === 'NOT_FOUND' && this.types.includes(type) ? type : undefined;
   }
 }
 

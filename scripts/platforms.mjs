@@ -10,7 +10,7 @@ const target = join(root, 'target');
 const work = join(target, 'platforms');
 const ARM_LIBRARIES = '/usr/aarch64-linux-gnu';
 const CORE_TESTS = `vectors buckets batching cache deadlines events-failures flag-file flags-url
-  local-evaluation network-http network-tls ofrep user-flags users yaml`.split(/\s+/);
+  local-evaluation network-http network-tls ofrep users yaml`.split(/\s+/);
 
 function script(name, line) {
   writeFileSync(join(work, name), `#!/bin/sh\n${line}\n`);

@@ -5,9 +5,8 @@ import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { root, run } from './run.mjs';
 
-/** They are about the addon alone, or use no core but that of the `halyard` command. */
-const NOT_FOR_WASM =
-  /^(loader|panics|realms|network-(proxy|tls)|browser-entries|check-eval|serve|types)\./;
+/** They are about the addon alone, or use no core. */
+const NOT_FOR_WASM = /^(loader|panics|realms|network-(proxy|tls)|browser-entries|types)\./;
 const SUITES = ['unleash-specification', 'growthbook-cases'];
 
 const testsIn = (folder, isWanted = () => true) =>
@@ -25,7 +24,7 @@ const files =
     : testsIn(join('__test__', kind));
 const env = {
   ...process.env,
-  ...(kind === 'wasm' && { NODE_OPTIONS: '--conditions=halyard-wasm' }),
+  ...(kind === 'wasm' && { HALYARD_WASM: '1' }),
 };
 // Most of them wait more than they work, so a machine with two cores runs two as well.
 const concurrency = `--test-concurrency=${Math.max(2, availableParallelism() - 1)}`;

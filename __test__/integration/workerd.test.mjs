@@ -22,6 +22,9 @@ const configuration = (port, date) => `using Workerd = import "/workerd/workerd.
           (name = "worker.js", esModule = embed "worker.js"),
           (name = "halyard.wasm", wasm = embed "halyard.wasm"),
         ],
+        durableObjectNamespaces = [(className = "Room", uniqueKey = "rooms")],
+        durableObjectStorage = (inMemory = void),
+        bindings = [(name = "ROOMS", durableObjectNamespace = "Room")],
         compatibilityDate = "${date}",
       )),
       (name = "internet", network = (allow = ["local"])),
@@ -107,6 +110,19 @@ test('a Worker', async (t) => {
     }
   });
 
+  await t.test(
+    'a Durable Object can block on flags, also on a fetch of another request',
+    async () => {
+      assert.deepEqual(await get('/room?user=alone'), [true, 'alone']);
+      service.intercept = ({ body }, _, answer) =>
+        setTimeout(answer, body.userId === 'shared' ? 1000 : 0);
+      const outside = get('/who?user=shared');
+      await until(() => service.bodies.at(-1).userId === 'shared');
+      assert.deepEqual(await get('/room?user=shared'), [true, 'shared']);
+      assert.equal((await outside).value, 'shared');
+    },
+  );
+
   await t.test('a silent service gives every request TIMEOUT', async () => {
     const release = service.hold();
     const reads = await Promise.all([1, 1, 2].map((user) => get(`/hasty?user=${user}`)));
@@ -144,6 +160,7 @@ test('a Worker', async (t) => {
   await t.test("Unleash is read, and told of reads with today's date", async () => {
     const reports = () => unleash.bodies.filter(({ bucket }) => bucket?.toggles.a);
     await until(async () => (await get('/unleash')) && reports().length > 0);
+    assert.match(reports()[0].instanceId, /^edge-\w+$/);
     const dates = unleash.bodies.flatMap(({ started, bucket }) => started ?? bucket?.start ?? []);
     for (const date of dates) assert.ok(Date.now() - Date.parse(date) < 3_600_000, date);
   });

@@ -1,7 +1,7 @@
-// The tests run twice: against the addon, and with this condition against WebAssembly.
+// The tests run twice: against the addon, and with this variable against WebAssembly.
 import { test } from 'node:test';
 
-export const isWasm = /--conditions=halyard-wasm/.test(process.env.NODE_OPTIONS ?? '');
+export const isWasm = process.env.HALYARD_WASM === '1';
 
 /** For what only the addon has. */
 export const addonTest = isWasm ? () => {} : test;

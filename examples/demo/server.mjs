@@ -57,11 +57,10 @@ app.post('/sign-in/:id', (request, response) => {
 app.get('/api/flags', toNodeHandler(flags));
 app.get('/api/stats', (_, response) => response.json(manager.stats()));
 app.get('/api/problem', (_, response) => response.json(watcher.getLastError()?.message ?? ''));
-app.get('/halyard-client.mjs', (_, response) => {
-  response.sendFile(fileURLToPath(import.meta.resolve('halyard-flags/client')), {
-    dotfiles: 'allow',
-  });
-});
+for (const entry of ['client', 'toolbar']) {
+  const path = fileURLToPath(import.meta.resolve(`halyard-flags/${entry}`));
+  app.get(`/halyard-${entry}.mjs`, (_, response) => response.sendFile(path, { dotfiles: 'allow' }));
+}
 app.use(express.static(here('public')));
 
 const server = app.listen(process.env.PORT ?? 3000, '127.0.0.1', (error) => {

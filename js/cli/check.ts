@@ -1,9 +1,7 @@
 import { parseArgs } from 'node:util';
 import { type Command, UsageError } from './command';
 import { open } from './open';
-
-const counted = (count: number, noun: string): string =>
-  `${count} ${noun}${count === 1 ? '' : 's'}`;
+import { counted } from './text';
 
 export const check: Command = {
   help: `halyard check FILE... [--strict] [--environment NAME]

@@ -4,11 +4,15 @@ import { join } from 'node:path';
 import { check } from './check';
 import { type Command, UsageError } from './command';
 import { evaluate } from './eval';
+import { scan } from './scan';
 import { serve } from './serve';
+import { types } from './types';
 
 const commands = new Map<string, Command>([
   ['check', check],
   ['eval', evaluate],
+  ['types', types],
+  ['scan', scan],
   ['serve', serve],
 ]);
 

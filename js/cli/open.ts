@@ -1,5 +1,12 @@
-import { type Diagnosis, diagnose, ServerFlagsManager } from '../core/manager';
+import { engineOf, ServerFlagsManager } from '../core/manager';
 import type { Problem } from '../core/native';
+
+interface Diagnosis {
+  problems: Problem[];
+  warnings: Problem[];
+  /** Why the document as a whole cannot be used. A file that cannot be read has no place. */
+  fatal: { cause: string; line: number | null; column: number | null } | null;
+}
 
 export interface Opened {
   manager: ServerFlagsManager;
@@ -17,17 +24,26 @@ export const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
 export function open(file: string, environment?: string): Opened {
   const config = { flagsFile: file, environment, pollInterval: 0, logger: SILENT };
   const manager = new ServerFlagsManager({ config });
-  const { problems, warnings, fatal } = diagnose(manager);
-  // In the form that editors and CI logs turn into links.
-  const describe = (problem: Problem | NonNullable<Diagnosis['fatal']>, level = ''): string => {
-    const { flag, line, column, cause } = { flag: null, ...problem };
-    const place = line === null ? file : `${file}:${line}:${column}`;
-    return `${place}: ${level}${flag !== null ? `flag ${JSON.stringify(flag)}: ` : ''}${cause}`;
+  const { problems, warnings, fatal } = engineOf(manager).command<Diagnosis>('diagnose') ?? {
+    problems: [],
+    warnings: [],
+    fatal: { cause: manager.getLastError()?.message ?? 'destroyed', line: null, column: null },
   };
   return {
     manager,
-    problems: (fatal ? [fatal] : problems).map((problem) => describe(problem)),
-    warnings: warnings.map((warning) => describe(warning, 'warning: ')),
+    problems: (fatal ? [fatal] : problems).map((problem) => describe(file, problem)),
+    warnings: warnings.map((warning) => describe(file, warning, 'warning: ')),
     isUnusable: fatal !== null,
   };
+}
+
+/** In the form that editors and CI logs turn into links. */
+export function describe(
+  file: string,
+  problem: Problem | NonNullable<Diagnosis['fatal']>,
+  level = '',
+): string {
+  const { flag, line, column, cause } = { flag: null, ...problem };
+  const place = line === null ? file : `${file}:${line}:${column}`;
+  return `${place}: ${level}${flag !== null ? `flag ${JSON.stringify(flag)}: ` : ''}${cause}`;
 }

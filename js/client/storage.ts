@@ -1,11 +1,11 @@
 // One record for each handler, holding one user's flags: the next user's record replaces it.
 // Storage can be absent, forbidden, full or garbled, and none of that is an error.
 import type { FlagResult } from 'halyard-flags';
-import type { Snapshot } from './types.js';
+import type { ClientOptions, Snapshot } from './types.js';
 
 const VERSION = 1;
 
-type User = string | null | undefined;
+type User = ClientOptions['user'];
 
 /** The record, if it is this user's. It has no flags before the first answer. */
 export function recall(url: string, user: User): Partial<Snapshot> | undefined {

@@ -11,6 +11,7 @@ import type {
   RegisteredFlags,
   Snapshot,
 } from './types.js';
+import { warnOfUnsent } from './unsent.js';
 
 const FIRST_RETRY = 1000;
 const LAST_RETRY = 30_000;
@@ -77,7 +78,14 @@ export function createFlagsClient<V = RegisteredFlags>(
     if (isSame) return;
     const { flags, loading, error } = { ...state, ...change };
     const absent = loading ? LOADING : error && !known ? FAILED : NOT_FOUND;
-    look = (key) => (Object.hasOwn(flags, key) ? (flags[key] as FlagResult) : absent);
+    look = (key) => {
+      try {
+        if (process.env.NODE_ENV !== 'production' && known) warnOfUnsent(key, flags);
+      } catch {
+        // With no bundler there is no `process`.
+      }
+      return Object.hasOwn(flags, key) ? (flags[key] as FlagResult) : absent;
+    };
     state = { ...state, ...change, ...createReads(look, expose) };
     [...listeners].forEach(tell);
   }

@@ -1,4 +1,4 @@
-import type { DefinedFlags, FlagKey, FlagResult, FlagValues } from 'halyard-flags';
+import type { DefinedFlags, FlagKey, FlagResult, FlagValues, UserContext } from 'halyard-flags';
 
 /**
  * Types the keys and values of `/client`, `/react` and `/vue`. Give it a member `flags`: the type
@@ -33,7 +33,7 @@ export interface ClientOptions {
   /** The flags to start from. In a browser they serve only the first `user` who takes them. */
   snapshot?: Snapshot | undefined;
   /** Names whose flags these are, so that a change of user drops them. It is never sent. */
-  user?: string | null | undefined;
+  user?: UserContext['userId'];
   /** Has changes pushed instead of asking for them. Default false. */
   stream?: boolean | undefined;
   /** 0 or `Infinity` for never. Default 30000. */
@@ -109,7 +109,7 @@ export interface FlagsClient<V = RegisteredFlags> extends FlagReads<V> {
   /** Asks the server now. Settles with its answer, a failure or the `timeout`. */
   refresh(): Promise<void>;
   /** Another user, or none, drops all flags and overrides, then takes `snapshot` or loads anew. */
-  setUser(user: string | null | undefined, snapshot?: Snapshot): void;
+  setUser(user: UserContext['userId'], snapshot?: Snapshot): void;
   /** Forces a flag in this page, or with `null` stops doing so. */
   setOverride<K extends FlagKey<V>>(key: K, result: Partial<FlagResult<V[K]>> | null): void;
   /** The same object until something in it changes. */

@@ -1,6 +1,5 @@
 // Checks of options. Each gives the value in the form that is kept, or throws a TypeError that
 // says which option it is, what was expected and what came.
-import type { Logger } from 'halyard-flags';
 
 export type Check<T> = (value: unknown, name: string) => T;
 
@@ -81,14 +80,6 @@ export function having<T>(expected: string, ...methods: (keyof T & string)[]): C
       ? (value as T)
       : refuse(name, expected, value);
 }
-
-export const logger = having<Logger>(
-  'an object with debug, info, warn and error',
-  'debug',
-  'info',
-  'warn',
-  'error',
-);
 
 /** Milliseconds that a timer can hold. */
 export function delay(least: number): Check<number> {

@@ -1,4 +1,6 @@
 // One native manager: its handle, its interned results and the promises that wait for it.
+
+import { runtime } from '#runtime';
 import type { Scope } from '../runtime/types';
 import { Answer, DESTROYED, LOADING, NOT_FOUND, type ResultFields } from './answer';
 import { encode, encodeCaptured } from './encode';
@@ -13,6 +15,7 @@ import {
   type ResultRef,
   type ViewJson,
 } from './native';
+import { isTracing } from './observer';
 import { type Listener, listen, nextToken, port, setAwaited } from './port';
 import {
   ALL,
@@ -37,9 +40,12 @@ import { Rules } from './rules';
 import { type Moment, NO_FLAGS, type View, Views } from './views';
 import { type Settlement, Waiter } from './waiter';
 
+/** The async contexts of the reads behind a report's errors and requests, by position. */
+export type Scopes = Record<'errors' | 'requests', (Scope | undefined)[]>;
+
 export interface EngineOwner {
   /** Is told the rest of a report, once results and waiters are up to date. */
-  handleReport(report: Report, scopes: (Scope | undefined)[], user: unknown): void;
+  handleReport(report: Report, scopes: Scopes, user: unknown): void;
   /** Work that nobody awaits has begun. */
   background(): void;
   /** The engine panicked, and has closed. */
@@ -61,6 +67,8 @@ export class Engine implements Listener {
   /** By `ResultRef`. */
   readonly #answers: (Answer | undefined)[] = [NOT_FOUND];
   readonly #waiters = new Map<number, Waiter>();
+  /** Of the reads that began requests. */
+  readonly #traces = new Map<number, Scope>();
   #awaited = 0;
   readonly #views = new Views();
   #isRetired = false;
@@ -111,6 +119,11 @@ export class Engine implements Listener {
   }
 
   #follow(code: number, user: unknown): void {
+    const kind = kindOfAnswer(code);
+    if (isTracing() && (code & BACKGROUND || kind === WAITING || kind === STILL_LOADING)) {
+      const id = this.command<number | null>('trace');
+      if (typeof id === 'number') this.#traces.set(id, runtime.currentScope());
+    }
     if (code & BACKGROUND) this.#owner.background();
     if (code & HAS_NEWS) this.sync(user);
   }
@@ -216,7 +229,11 @@ export class Engine implements Listener {
   }
 
   #apply(report: Report, user: unknown): void {
-    const scopes = report.errors.map(({ ticket }) => this.#waiters.get(ticket ?? -1)?.scope);
+    const scopes = {
+      errors: report.errors.map(({ ticket }) => this.#waiters.get(ticket ?? -1)?.scope),
+      requests: report.requests.map(({ traced }) => this.#traces.get(traced ?? -1)),
+    };
+    for (const id of report.endedTraces) this.#traces.delete(id);
     for (const [id, json] of report.defined) {
       // Filling the odd place too keeps the array dense.
       this.#answers[2 * id - 1] ??= undefined;
@@ -283,6 +300,7 @@ export class Engine implements Listener {
     this.#stop();
     this.#answers.length = 0;
     this.#views.clear();
+    this.#traces.clear();
     this.knownUsers.reset(0);
     this.rules?.retire();
     this.rules = undefined;

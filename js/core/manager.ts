@@ -1,11 +1,12 @@
 // The public manager: reads, overrides and subscribers, over its supervisor.
 import type * as Public from 'halyard-flags';
 import { runtime } from '#runtime';
-import { Answer, type Defaults, isOn, LOADING, NOT_FOUND } from './answer';
-import * as check from './checks';
+import { Answer, type Defaults, LOADING, NOT_FOUND } from './answer';
 import { capture, encode, isKey, refuseKey } from './encode';
 import type { EncodedUser } from './encoded-user';
+import type { Engine } from './engine';
 import { ignoreErrors } from './errors';
+import { reportEvaluation } from './evaluations';
 import { expose, flushExposures, wantsExposures } from './exposures';
 import {
   type Accepts,
@@ -17,11 +18,14 @@ import {
   type TypedRead,
 } from './internal';
 import type { InvalidInput } from './invalid-input';
-import { native, type Problem, type ResultRef } from './native';
+import { native, type ResultRef } from './native';
 import { DEFAULT_API_URL, lifetimes } from './options';
+import { type Overrides, withOverride } from './overrides';
 import { readAll, readFlag } from './reads';
 import { CAN_WAIT, EXPOSES } from './registers';
 import type { Rules } from './rules';
+import { behindProxy, rememberSelf } from './self';
+import { Slips } from './slips';
 import { sourceState } from './source-state';
 import { Supervisor } from './supervisor';
 import { propertyName, UserFlags } from './user-flags';
@@ -31,15 +35,11 @@ import { Waiter } from './waiter';
 type User = Public.UserContext;
 type Result = Public.FlagResult;
 
-export interface Diagnosis {
-  problems: Problem[];
-  warnings: Problem[];
-  /** Why the document as a whole cannot be used. A file that cannot be read has no place. */
-  fatal: { cause: string; line: number | null; column: number | null } | null;
-}
+/** For the `halyard` command, which asks the core what no application may. */
+export let engineOf: (manager: ServerFlagsManager) => Engine;
 
-/** All that is wrong with a manager's rules, for the `halyard` command. */
-export let diagnose: (manager: ServerFlagsManager) => Diagnosis;
+/** The manager itself, if `this` is a proxy of it. */
+let own: (manager: ServerFlagsManager) => ServerFlagsManager;
 
 const ALWAYS = (): boolean => true;
 const NOTHING: ReadonlyMap<string, never> = new Map<string, never>();
@@ -64,11 +64,13 @@ interface Hooks {
 export class ServerFlagsManager implements Public.ServerFlagsManager, Internals {
   readonly #supervisor: Supervisor;
   readonly #listeners = new Set<() => void>();
-  /** Replaced and never changed, since each `UserFlags` keeps the one that it was made with. */
-  #overrides: ReadonlyMap<string, Answer> = NOTHING;
+  readonly #slips: Slips;
+  #overrides: Overrides = NOTHING;
   #defaults: Defaults = NOTHING;
   /** `EXPOSES`, or no bit. */
   #exposes = 0;
+  /** A read is an exposure, or goes to `onEvaluation`. */
+  #isWatched = false;
   /** Nothing stands between a read and the engine. */
   #isPlain = false;
   #snapshot: Public.FlagsSnapshot | undefined;
@@ -76,33 +78,33 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   #lastStats = NO_STATS;
 
   static {
-    diagnose = (manager) =>
-      manager.#supervisor.engine.command('diagnose') ?? {
-        problems: [],
-        warnings: [],
-        fatal: { cause: manager.getLastError()?.message ?? 'destroyed', line: null, column: null },
-      };
+    own = (manager) => (#supervisor in manager ? manager : behindProxy(manager));
+    engineOf = (manager) => manager.#supervisor.engine;
   }
 
   constructor(options: { config: Public.FlagsConfig }) {
     this.#supervisor = new Supervisor(options?.config, () => this.#changed());
+    this.#slips = new Slips(this.#supervisor);
+    rememberSelf(this);
     this.#adjust();
   }
 
   getFlag(key: string, user?: User): Promise<Result> {
-    const outcome = this.#read(key, user, CAN_WAIT);
+    const self = own(this);
+    const outcome = self.#read(key, user, CAN_WAIT);
     if (outcome instanceof Answer) {
-      if (this.#exposes) this.#exposeRead(key, user, outcome);
+      if (self.#isWatched) self.#watch(key, user, outcome, true);
       return outcome.promise;
     }
-    if (!this.#exposes) return this.#share(outcome, key);
-    return this.#waitAndExpose(outcome, key, user, ALWAYS, (answer) => answer.result);
+    if (!self.#isWatched) return self.#share(outcome, key);
+    return self.#waitAndWatch(outcome, key, user, ALWAYS, (answer) => answer.result);
   }
 
   getFlags<K extends string>(keys: readonly K[], user?: User): Promise<Record<K, Result>> {
+    const self = own(this);
     // Local rules copy less than the whole user, and do so before this returns.
-    const isLocal = this.#supervisor.engine.rules?.isComplete;
-    const captured = isLocal ? user : (this.#capture(user) as User);
+    const isLocal = self.#supervisor.engine.rules?.isComplete;
+    const captured = isLocal ? user : (self.#capture(user) as User);
     const entries = (Array.isArray(keys) ? keys : []).map(async (key) => {
       return [propertyName(key), await this.getFlag(key, captured)];
     });
@@ -110,106 +112,103 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   isEnabled(key: string, user?: User): Public.FlagState {
-    return this.#readNow(key, user, undefined).state;
+    return own(this).#readNow(key, user, undefined).state;
   }
 
   isOn(key: string, user?: User): boolean {
-    return this.#readNow(key, user, undefined).result.enabled;
+    return own(this).#readNow(key, user, undefined).result.enabled;
   }
 
   getValue<T>(key: string, fallback?: T, user?: User): T {
-    return this.#readNow(key, user, fallback).valueOr(fallback) as T;
+    const self = own(this);
+    const answer = self.#readNow(key, user, fallback);
+    if (user === undefined && typeof fallback === 'object' && fallback !== null) {
+      ignoreErrors(() => self.#slips.checkFallback(key, fallback, answer));
+    }
+    return answer.valueOr(fallback) as T;
   }
 
   async forUser(user?: User): Promise<UserFlags> {
-    const { engine, inactive, options, user: defaultUser } = this.#supervisor;
-    const exposes = this.#exposes !== 0;
+    const self = own(this);
+    const { engine, inactive, options, user: defaultUser } = self.#supervisor;
+    const exposes = self.#exposes !== 0;
     const tellsUser = options.onExposure !== undefined;
     const all = inactive ? undefined : readAll(engine, user ?? defaultUser, exposes, tellsUser);
     const outcome = all?.found ?? inactive;
-    const found = outcome instanceof Waiter ? await this.#supervisor.join(outcome) : outcome;
+    const found = outcome instanceof Waiter ? await self.#supervisor.join(outcome) : outcome;
     const moment =
       found instanceof Answer ? { view: new View(found), rules: undefined, at: 0 } : found;
     // Only rules read the user, and they are there only for a valid one.
     const captured = all?.user as EncodedUser;
-    const given = { overrides: this.#overrides, defaults: this.#defaults };
-    const exposed = exposes ? this.#expose.bind(this, moment?.rules, captured) : undefined;
-    return new UserFlags(moment as Moment, captured, given, exposed);
+    const given = { overrides: self.#overrides, defaults: self.#defaults, slips: self.#slips };
+    const watch = self.#isWatched
+      ? self.#watchLater.bind(this, moment?.rules, exposes ? captured : undefined)
+      : undefined;
+    return new UserFlags(moment as Moment, captured, given, watch);
   }
 
   async fetchAllFlags(user?: User, options?: { force?: boolean }): Promise<void> {
-    if (!this.#supervisor.inactive || options?.force)
-      await this.#supervisor.run('fetchAll', '', user);
+    const self = own(this);
+    if (!self.#supervisor.inactive || options?.force)
+      await self.#supervisor.run('fetchAll', '', user);
   }
 
   async refresh(forceClear?: boolean, options?: { force?: boolean }): Promise<void> {
-    if (!this.#supervisor.inactive || options?.force)
-      await this.#supervisor.run({ refresh: !!forceClear });
+    const self = own(this);
+    if (!self.#supervisor.inactive || options?.force)
+      await self.#supervisor.run({ refresh: !!forceClear });
     else if (forceClear) await this.invalidate();
   }
 
   async invalidate(target?: { key?: string; user?: User }): Promise<void> {
     const { key, user } = target ?? {};
     // Nothing is cached under a key that is not valid.
-    if (key === undefined || isKey(key)) await this.#supervisor.run('invalidate', key, user);
+    if (key === undefined || isKey(key)) await own(this).#supervisor.run('invalidate', key, user);
   }
 
   updateUser(user: User): void {
-    this.#supervisor.update({ user: (this as Hooks).enrichUser?.(user) ?? user }, true);
-    this.#notify();
+    const self = own(this);
+    self.#supervisor.update({ user: (this as Hooks).enrichUser?.(user) ?? user }, true);
+    self.#notify();
   }
 
   updateConfig(config: Public.FlagsConfig): void {
-    this.#supervisor.update(config, false);
-    this.#adjust();
-    this.#notify();
+    const self = own(this);
+    self.#supervisor.update(config, false);
+    self.#adjust();
+    self.#notify();
   }
 
   setOverride(key: string, result: Partial<Result> | null): void {
-    const refusal = refuseKey(key);
-    if (refusal) throw new TypeError(`setOverride: ${refusal.message}`);
-    const overrides = new Map(this.#overrides);
-    if (result === null) {
-      if (!overrides.delete(key)) return;
-    } else if (check.isRecord(result)) {
-      const given: Partial<Result> = JSON.parse(check.json(result, 'result'));
-      const {
-        value = given.enabled ?? false,
-        enabled = isOn(value),
-        payload = null,
-        variant,
-      } = given;
-      const fields = { enabled, value, payload, reason: 'OVERRIDE' };
-      const answer = new Answer(variant === undefined ? fields : { ...fields, variant });
-      if (JSON.stringify(overrides.get(key)?.result) === JSON.stringify(answer.result)) return;
-      overrides.set(key, answer);
-    } else {
-      throw new TypeError(`setOverride: expected a result or null, received ${typeof result}`);
-    }
-    if (!this.#supervisor.isDestroyed) this.#overrides = overrides;
-    this.#adjust();
-    this.#notify();
+    const self = own(this);
+    const overrides = withOverride(self.#overrides, key, result);
+    if (overrides === self.#overrides) return;
+    if (!self.#supervisor.isDestroyed) self.#overrides = overrides;
+    self.#adjust();
+    self.#notify();
   }
 
   waitForInit(): Promise<void> {
-    return this.#supervisor.waitForInit();
+    return own(this).#supervisor.waitForInit();
   }
 
   isReady(): boolean {
-    return this.#supervisor.isReady;
+    return own(this).#supervisor.isReady;
   }
 
   async flush(): Promise<void> {
-    await Promise.all([this.#supervisor.run('flush'), flushExposures(this.#supervisor.options)]);
+    const self = own(this);
+    await Promise.all([self.#supervisor.run('flush'), flushExposures(self.#supervisor.options)]);
   }
 
   destroy(): void {
-    this.#lastStats = { ...this.stats(), cacheSize: 0, inFlight: 0 };
-    this.#supervisor.destroy();
-    this.#listeners.clear();
-    this.#overrides = NOTHING;
-    this.#snapshot = undefined;
-    this.#adjust();
+    const self = own(this);
+    self.#lastStats = { ...this.stats(), cacheSize: 0, inFlight: 0 };
+    self.#supervisor.destroy();
+    self.#listeners.clear();
+    self.#overrides = NOTHING;
+    self.#snapshot = undefined;
+    self.#adjust();
   }
 
   [Symbol.dispose](): void {
@@ -217,12 +216,13 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   getMemoryFlags(): Record<string, Result> {
-    const { engine, inactive } = this.#supervisor;
+    const self = own(this);
+    const { engine, inactive } = self.#supervisor;
     const memory = inactive ? undefined : engine.command<[string, ResultRef][]>('memory');
     const known = (memory ?? []).map(([key, ref]) => [key, engine.answer(ref)] as const);
-    const all = [...known, ...this.#overrides];
+    const all = [...known, ...self.#overrides];
     return Object.fromEntries(
-      all.map(([key, answer]) => [key, answer.forKey(key, this.#defaults).result]),
+      all.map(([key, answer]) => [key, answer.forKey(key, self.#defaults).result]),
     );
   }
 
@@ -243,28 +243,31 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   };
 
   getLastError(): Public.FlagsFailure | null {
-    return this.#supervisor.lastError;
+    return own(this).#supervisor.lastError;
   }
 
   explain(key: string, user?: User): Public.FlagExplanation {
-    const { engine, inactive } = this.#supervisor;
-    const override = this.#overrides.get(key);
+    const self = own(this);
+    const { engine, inactive } = self.#supervisor;
+    const override = self.#overrides.get(key);
     const only = isKey(key) ? engine.rules?.plan(key)?.only : undefined;
     const end = refuseKey(key) ?? encode(key, user, only);
     type Found = Omit<Public.FlagExplanation, 'result'> & { result: ResultRef | null };
     let answer = override ?? inactive ?? (typeof end === 'number' ? undefined : Answer.failed(end));
     const found = answer ? undefined : engine.command<Found>('explain', end as number);
     if (typeof found?.result === 'number') answer = engine.answer(found.result);
-    const result = answer ? this.#complete(answer, key, engine.rules).result : null;
+    const result = answer ? self.#complete(answer, key, engine.rules).result : null;
     return { source: override ? 'override' : 'none', age: null, ...found, result };
   }
 
   stats(): Public.FlagsStats {
-    return this.#supervisor.engine.command('stats') ?? { ...this.#lastStats };
+    const self = own(this);
+    return self.#supervisor.engine.command('stats') ?? { ...self.#lastStats };
   }
 
   getDevtoolsConfig(): Public.DevtoolsConfig {
-    const { options, engine } = this.#supervisor;
+    const self = own(this);
+    const { options, engine } = self.#supervisor;
     const user = options.user && engine.command<Public.Exposure['user']>('user');
     const { email = null, organizationId = null, teamId = null, userId = null } = user ?? {};
     return {
@@ -273,7 +276,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
       cacheSize: this.stats().cacheSize,
       ...lifetimes(options),
       clientId: options.clientId ?? null,
-      defaults: Object.fromEntries([...this.#defaults].map(([key, { value }]) => [key, value])),
+      defaults: Object.fromEntries([...self.#defaults].map(([key, { value }]) => [key, value])),
       disabled: options.disabled ?? false,
       environment: options.environment ?? null,
       isPending: options.isPending ?? false,
@@ -283,6 +286,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   [READ_TYPED](key: string, fallback: unknown, user?: User, accepts?: Accepts): Promise<TypedRead> {
+    const self = own(this);
     const takes = (answer: Answer): boolean =>
       accepts?.(answer.result.value) ?? answer.suits(fallback);
     const give = (answer: Answer): TypedRead => ({
@@ -290,9 +294,11 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
       hasValue: answer.hasValue,
       value: answer.valueOr(fallback),
     });
-    const outcome = this.#read(key, user, CAN_WAIT);
-    if (outcome instanceof Waiter) return this.#waitAndExpose(outcome, key, user, takes, give);
-    if (this.#exposes && takes(outcome)) this.#exposeRead(key, user, outcome);
+    const outcome = self.#read(key, user, CAN_WAIT);
+    if (outcome instanceof Waiter) {
+      return self.#waitAndWatch(outcome, key, user, takes, give, fallback);
+    }
+    if (self.#isWatched) self.#watch(key, user, outcome, takes(outcome), fallback);
     return Promise.resolve(give(outcome));
   }
 
@@ -301,7 +307,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   [SOURCE_STATE](): SourceState {
-    return sourceState(this.#supervisor);
+    return sourceState(own(this).#supervisor);
   }
 
   #read(key: string, user: unknown, bits: number): Answer | Waiter {
@@ -322,7 +328,12 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     const { engine } = this.#supervisor;
     // The core knows nothing of paths.
     engine.wasRepeat = false;
-    return this.#complete(answer, key, engine.rules);
+    return this.#checked(key, this.#complete(answer, key, engine.rules));
+  }
+
+  #checked(key: string, answer: Answer): Answer {
+    if (!answer.hasValue) this.#slips.checkKey(key, answer);
+    return answer;
   }
 
   /** An answer with no value takes the one at its key's path, or else the key's default. */
@@ -334,7 +345,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   /** What a read that waits comes to. */
   #wait<T>(waiter: Waiter, key: string, use: (answer: Answer) => T): Promise<T> {
     return this.#supervisor.join(waiter).then((settled) => {
-      const answer = this.#complete(settled as Answer, key, waiter.rules);
+      const answer = this.#checked(key, this.#complete(settled as Answer, key, waiter.rules));
       if (!waiter.wasAnnounced)
         ignoreErrors(() => (this as Hooks).onFlagEvaluated?.(key, answer.result));
       waiter.wasAnnounced = true;
@@ -348,21 +359,22 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
 
   #readNow(key: string, user: unknown, fallback: unknown): Answer {
     const answer = this.#read(key, user, 0) as Answer;
-    if (this.#exposes && answer.suits(fallback)) this.#exposeRead(key, user, answer);
+    if (this.#isWatched) this.#watch(key, user, answer, answer.suits(fallback), fallback);
     return answer;
   }
 
   /** The answer is an exposure if the caller `takes` it. */
-  #waitAndExpose<T>(
+  #waitAndWatch<T>(
     waiter: Waiter,
     key: string,
     user: unknown,
     takes: (answer: Answer) => boolean,
     give: (answer: Answer) => T,
+    fallback?: unknown,
   ): Promise<T> {
     const captured = this.#exposes ? this.#capture(user) : undefined;
     return this.#wait(waiter, key, (answer) => {
-      if (captured && takes(answer)) this.#expose(waiter.rules, captured, key, answer);
+      this.#watchLater(waiter.rules, captured, key, answer, takes(answer), fallback);
       return give(answer);
     });
   }
@@ -379,23 +391,35 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
     return user === undefined || user === null ? this.#supervisor.user : capture(user);
   }
 
-  /** For the read that has just been answered. */
-  #exposeRead(key: string, user: unknown, answer: Answer): void {
+  /** For the read that has just been answered. It is an exposure if the caller takes its value. */
+  #watch(key: string, user: unknown, answer: Answer, isTaken: boolean, fallback?: unknown): void {
     const { wasRepeat, rules } = this.#supervisor.engine;
     // The same value may come by way of another experiment.
-    if (!wasRepeat || (rules?.hasExperiments && rules.plan(key)?.hasExperiments)) {
-      this.#expose(rules, user ?? this.#supervisor.user, key, answer);
-    }
+    const isNews = !wasRepeat || (rules?.hasExperiments && rules.plan(key)?.hasExperiments);
+    const exposed = this.#exposes && isNews ? (user ?? this.#supervisor.user) : undefined;
+    this.#watchLater(rules, exposed, key, answer, isTaken, fallback);
   }
 
-  #expose(rules: Rules | undefined, user: unknown, key: string, answer: Answer): void {
-    expose(this.#supervisor.engine, this.#supervisor.options, rules, key, user, answer);
+  /** With no `user` it is no exposure. */
+  #watchLater(
+    rules: Rules | undefined,
+    user: unknown,
+    key: string,
+    answer: Answer,
+    isTaken: boolean,
+    fallback?: unknown,
+  ): void {
+    const { options } = this.#supervisor;
+    if (user !== undefined && isTaken)
+      expose(this.#supervisor.engine, options, rules, key, user, answer);
+    reportEvaluation(options, key, answer, isTaken && answer.hasValue ? undefined : fallback);
   }
 
   #adjust(): void {
     const { options, inactive } = this.#supervisor;
     this.#defaults = options.defaults ?? NOTHING;
     this.#exposes = wantsExposures(options) ? EXPOSES : 0;
+    this.#isWatched = this.#exposes !== 0 || options.onEvaluation !== undefined;
     this.#isPlain = !inactive && this.#overrides.size === 0;
   }
 

@@ -48,6 +48,8 @@ export interface FinishedRequest {
   origin: string;
   status: number | null;
   durationMs: number;
+  /** What the command `trace` gave for it. */
+  traced?: number;
 }
 
 export type NoticeKind = 'outageBegins' | 'outageGoesOn' | 'alone';
@@ -79,6 +81,7 @@ export interface Report {
   warnings: Problem[];
   findings: Finding[];
   requests: FinishedRequest[];
+  endedTraces: number[];
   /** Numbers a call of the `headers` function that requests are waiting for. */
   headersCall: number | null;
   changed: boolean;
@@ -89,10 +92,10 @@ export interface Report {
 export interface RequestBound {
   /** Keeps the current request's work going until `work` ends. */
   waitUntil(work: Promise<unknown>): void;
-  /** Has the current request drive the core until `settled`, whatever becomes of other requests. */
-  attend(settled: Promise<unknown>): void;
+  /** As `new Promise`, but the current request drives the core until it has settled. */
+  wait<T>(begin: (settle: (outcome: T) => void) => void): Promise<T>;
   /** Outside any request, a promise that begins its wait in the request that awaits it. */
-  whenAwaited(wait: () => Promise<void>): Promise<void> | undefined;
+  whenAwaited(begin: () => Promise<void>): Promise<void>;
 }
 
 export interface Native {
@@ -127,6 +130,11 @@ export interface Native {
 
 /** V8 keeps the addon's exports in a hash table, unless they are a prototype. */
 export const native: Native = Object.create(loadCore());
+
+/** A promise of what the core will settle. */
+export function promised<T>(begin: (settle: (outcome: T) => void) => void): Promise<T> {
+  return native.requestBound?.wait(begin) ?? new Promise(begin);
+}
 
 /** Runs a native constructor. The options that only native code can check throw a TypeError too. */
 export function construct(create: () => number): number {

@@ -1,8 +1,9 @@
 // Telling the application about requests, failures and warnings.
-import type { FlagsConfig, FlagsFailure, Logger } from 'halyard-flags';
+import type { FlagsConfig, FlagsFailure } from 'halyard-flags';
 import { runtime } from '#runtime';
 import type { Scope } from '../runtime/types';
 import { FlagsRequestError, ignoreErrors } from './errors';
+import { write } from './logger';
 import { type FinishedRequest, type NoticeKind, native } from './native';
 import { admit, type Warning } from './warnings';
 
@@ -11,6 +12,9 @@ const errors = runtime.channel('halyard:error');
 // The addon outlives a test's realm. Were these collected with it, Node 20 could forget the next
 // realm's channels of the same names, whose subscribers would then hear nothing.
 Object.assign(native, { requests, errors });
+
+/** Whether anybody will care which read caused a request. */
+export const isTracing = (): boolean => requests.hasSubscribers;
 
 const QUIET_FOR = 60_000;
 const MAX_WARNINGS = 20;
@@ -41,15 +45,22 @@ export class Observer {
     this.scope = onError || logger ? runtime.currentScope() : undefined;
   }
 
-  request(finished: FinishedRequest): void {
-    if (requests.hasSubscribers) requests.publish(finished);
+  request({ traced, ...finished }: FinishedRequest, cause?: Scope): void {
+    const publish = (): void => requests.publish(finished);
+    if (cause) cause.runInAsyncScope(publish);
+    else publish();
     this.log('debug', 'request', { ...finished });
   }
 
   /** False if there is no logger. */
-  log(level: keyof Logger, message: string, data: Record<string, unknown>, scope?: Scope): boolean {
+  log(
+    level: 'debug' | 'warn' | 'error',
+    message: string,
+    data: Record<string, unknown>,
+    scope?: Scope,
+  ): boolean {
     const { logger } = this.#options;
-    if (logger) this.#call(() => logger[level](`[halyard] ${message}`, data), scope);
+    if (logger) this.#call(() => write(logger, level, `[halyard] ${message}`, data), scope);
     return logger !== undefined;
   }
 
@@ -70,8 +81,9 @@ export class Observer {
 
   warn(warning: Warning | undefined): void {
     const admitted = warning && admit(this.#options.logger ?? console.warn, warning);
-    if (!admitted || this.log('warn', admitted.message, admitted.data)) return;
-    ignoreErrors(() => console.warn(`[halyard] ${admitted.message}`));
+    if (!admitted) return;
+    const { message, data } = admitted;
+    if (!this.log('warn', message, data)) ignoreErrors(() => console.warn(`[halyard] ${message}`));
   }
 
   #call(callback: () => unknown, scope = this.scope): void {

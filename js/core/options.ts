@@ -7,6 +7,7 @@ import { capture, isKey } from './encode';
 import { EncodedUser } from './encoded-user';
 import { flagsJson } from './flags-json';
 import { checkHeaders, type HeadersFunction } from './headers';
+import { checkLogger } from './logger';
 import { checkCa, checkProxy, network } from './network';
 import { checkRedis } from './redis-option';
 import { checkGrowthBook, checkUnleash } from './source-options';
@@ -84,8 +85,9 @@ const checks = {
 
   onError: check.callback<Given<'onError'>>(),
   onExposure: check.callback<Given<'onExposure'>>(),
+  onEvaluation: check.callback<Given<'onEvaluation'>>(),
   exposures: check.having<Given<'exposures'>>('a Databuddy client', 'track', 'flush'),
-  logger: check.logger,
+  logger: checkLogger,
   debug: check.boolean,
   skipStorage: check.boolean,
 } satisfies Record<keyof FlagsConfig, check.Check<unknown>>;

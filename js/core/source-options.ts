@@ -4,6 +4,8 @@ import * as check from './checks';
 import { native } from './native';
 
 const METRICS_INTERVAL = 60_000;
+/** Where there is no machine to name. */
+const EDGE_INSTANCE = native.requestBound && `edge-${Math.random().toString(36).slice(2)}`;
 
 /** What Unleash's SDK takes for the name of this machine. */
 export function hostname(): string {
@@ -49,7 +51,8 @@ export function checkUnleash(value: unknown, name: string): object {
   const { metrics = true, ...given } = parts(value, name, checks, ['url', 'appName']);
   return {
     ...given,
-    instanceId: given.instanceId ?? encodeURIComponent(hostname()),
+    instanceId:
+      given.instanceId ?? (native.requestBound ? EDGE_INSTANCE : encodeURIComponent(hostname())),
     metricsInterval: metrics ? (given.metricsInterval ?? METRICS_INTERVAL) : undefined,
   };
 }

@@ -2,11 +2,10 @@
 
 import type { FlagsFailure } from 'halyard-flags';
 import { runtime } from '#runtime';
-import type { Scope } from '../runtime/types';
 import { type Answer, DESTROYED, DISABLED, PENDING } from './answer';
 import { capture, encode } from './encode';
 import type { EncodedUser } from './encoded-user';
-import { Engine, type EngineOwner } from './engine';
+import { Engine, type EngineOwner, type Scopes } from './engine';
 import { ignoreErrors } from './errors';
 import { native, type Report } from './native';
 import { Observer } from './observer';
@@ -33,13 +32,14 @@ export class Supervisor implements EngineOwner {
   observer: Observer;
   isDestroyed = false;
   /** The first init has ended. It stays so while another user or source is loaded. */
-  isReady = false;
+  #isReady = false;
   #engine: Engine;
   #fixedOptions: string;
   /** Engines of earlier options, which still answer the reads that they took. */
   #retired: Engine[] = [];
   /** The ticket of the latest init, until it ends. */
   #init: number | undefined;
+  #isUnstarted = false;
   #crash: FlagsFailure | undefined;
   #recoveredAt = -Infinity;
   readonly #changed: () => void;
@@ -50,12 +50,20 @@ export class Supervisor implements EngineOwner {
     this.#changed = changed;
     this.#fixedOptions = JSON.stringify(fixedOptions(this.options));
     this.#engine = this.#build(this.options, this.#fixedOptions);
-    this.#start();
+    // There the load belongs to whoever first needs it.
+    if (native.requestBound && this.options.flags === undefined) this.#isUnstarted = true;
+    else this.#start();
   }
 
   get engine(): Engine {
+    if (this.#isUnstarted) this.#start();
     if (this.#engine.closed !== undefined) this.#recover();
     return this.#engine;
+  }
+
+  get isReady(): boolean {
+    if (this.#isUnstarted) this.#start();
+    return this.#isReady;
   }
 
   get user(): EncodedUser {
@@ -73,8 +81,12 @@ export class Supervisor implements EngineOwner {
   }
 
   waitForInit(): Promise<void> {
-    const wait = (): Promise<void> => this.#wait(this.#init);
-    return this.#init === undefined ? SETTLED : (native.requestBound?.whenAwaited(wait) ?? wait());
+    if (this.#init === undefined && !this.#isUnstarted) return SETTLED;
+    const wait = (): Promise<void> => {
+      if (this.#isUnstarted) this.#start();
+      return this.#wait(this.#init);
+    };
+    return native.requestBound?.whenAwaited(wait) ?? wait();
   }
 
   /** A waiter's promise. Its first caller's async context serves the callbacks of a failure. */
@@ -127,11 +139,12 @@ export class Supervisor implements EngineOwner {
 
   destroy(): void {
     this.isDestroyed = true;
+    this.#isUnstarted = false;
     this.#endInit();
     for (const engine of [this.#engine, ...this.#retired.splice(0)]) engine.close(DESTROYED);
   }
 
-  handleReport(report: Report, scopes: (Scope | undefined)[], user: unknown): void {
+  handleReport(report: Report, scopes: Scopes, user: unknown): void {
     if (this.#init !== undefined && !this.#engine.isWaiting(this.#init)) this.#endInit();
     if (report.defined.length > 0 || report.settled.length > 0) this.#crash = undefined;
     if (report.changed) this.#changed();
@@ -141,9 +154,11 @@ export class Supervisor implements EngineOwner {
     const { flagsFile, user: defaultUser } = this.options;
     // Not now: a callback may use the manager, and this may be inside a read or the constructor.
     SETTLED.then(() => {
-      for (const finished of requests) this.observer.request(finished);
+      requests.forEach((finished, at) => {
+        this.observer.request(finished, scopes.requests[at]);
+      });
       errors.forEach(({ failure, kind }, at) => {
-        this.observer.failure(failure, kind, scopes[at]);
+        this.observer.failure(failure, kind, scopes.errors[at]);
       });
       for (const problem of warnings) this.observer.warn(ofProblem(problem, flagsFile));
       for (const finding of findings) {
@@ -192,16 +207,17 @@ export class Supervisor implements EngineOwner {
   }
 
   #start(refresh = false): void {
+    this.#isUnstarted = false;
     this.#init = this.#engine.command<number | null>({ start: refresh }) ?? undefined;
-    if (this.#init === undefined) this.isReady = true;
+    if (this.#init === undefined) this.#isReady = true;
     else this.#engine.waiter(this.#init, false);
     this.#engine.sync();
   }
 
   #endInit(): void {
     this.#init = undefined;
-    if (this.isReady) return;
-    this.isReady = true;
+    if (this.#isReady) return;
+    this.#isReady = true;
     this.#changed();
   }
 

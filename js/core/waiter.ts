@@ -1,6 +1,6 @@
 import type { Scope } from '../runtime/types';
 import type { Answer } from './answer';
-import { native } from './native';
+import { promised } from './native';
 import type { Rules } from './rules';
 import type { Moment } from './views';
 
@@ -23,9 +23,7 @@ export class Waiter {
   /** Each caller has a promise of its own, since in a Worker a promise ends with its request. */
   wait(): Promise<Settlement> {
     if (this.#settlement !== undefined) return Promise.resolve(this.#settlement);
-    const settled = new Promise<Settlement>((resolve) => this.#callers.push(resolve));
-    native.requestBound?.attend(settled);
-    return settled;
+    return promised((settle) => this.#callers.push(settle));
   }
 
   settle(settlement: Settlement): void {

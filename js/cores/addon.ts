@@ -7,6 +7,7 @@ import { loadCore as loadWasm } from './wasm';
 const WARNED = Symbol.for('halyard-flags.warnedOfWasm');
 
 export function loadCore(): Native {
+  if (process.env.HALYARD_WASM === '1') return loadWasm();
   try {
     return loadAddon() as Native;
   } catch (noAddon) {

@@ -45,6 +45,8 @@ export interface FlagsHandler<Context = unknown> {
   close(): void;
 }
 
+export const MAX_STREAM_AGE = 300_000;
+
 const CHECKS = {
   keys: (value: unknown, name: string): string[] =>
     Array.isArray(value) && value.every((key) => typeof key === 'string')
@@ -79,7 +81,7 @@ export function createFlagsHandler<V, Context = unknown>(
   const checked = check.checkAll(options, CHECKS);
   const keys = CHECKS.keys(options.keys, 'keys') as FlagKey<V>[];
   CHECKS.user(options.user, 'user');
-  const { streamInterval: interval = 5000, maxStreamAge: maxAge = 300_000 } = checked;
+  const { streamInterval: interval = 5000, maxStreamAge: maxAge = MAX_STREAM_AGE } = checked;
   const { onError = console.error } = checked;
   let { maxStreams = 1000 } = checked;
   let isClosed = false;

@@ -1,13 +1,18 @@
 // It imports only types, so that the entry point loads in any runtime.
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 
-function toRequest(incoming: IncomingMessage, signal: AbortSignal): Request {
-  const { method = 'GET', headers: given, socket } = incoming;
+export function toHeaders(given: IncomingHttpHeaders): Headers {
   const headers = new Headers();
   for (const [name, values = []] of Object.entries(given)) {
     // HTTP/2 keeps parts of the request line among the headers.
     if (!name.startsWith(':')) for (const value of [values].flat()) headers.append(name, value);
   }
+  return headers;
+}
+
+function toRequest(incoming: IncomingMessage, signal: AbortSignal): Request {
+  const { method = 'GET', headers: given, socket } = incoming;
+  const headers = toHeaders(given);
   // Express shortens `url` under a mounted path.
   const path = (incoming as { originalUrl?: string }).originalUrl ?? incoming.url ?? '/';
   const host = given.host ?? given[':authority'] ?? 'localhost';

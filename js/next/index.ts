@@ -1,4 +1,4 @@
-// Flags in the App Router of Next.js.
+// Flags in Next.js.
 import type {
   DeclaredFlags,
   FlagsConfig,
@@ -7,25 +7,18 @@ import type {
   UserContext,
   UserFlags,
 } from 'halyard-flags';
-import { cookies, headers } from 'next/headers.js';
-import {
-  after,
-  connection,
-  type NextFetchEvent,
-  type NextRequest,
-  NextResponse,
-} from 'next/server.js';
+import { type NextFetchEvent, type NextRequest, NextResponse } from 'next/server.js';
+import type { FlagsHandlerOptions } from '../http/handler.js';
 import { getTrackingIds, type TrackingIds, type TrackingOptions } from '../identity';
 import { checkHelperOptions, refusesConsent } from '../identity/options';
 import { type MaybeUser, withAnonymousId, withoutSource } from '../identity/visitor';
+import { watchForMissingFile } from './missing-file';
 import { type ProxyHandler, runWithVisitor } from './proxy';
 import { sharedManager } from './registry';
+import { type AnyRequest, currentRequest, type RequestParts } from './request.js';
+import { routeHandler } from './route';
 
-/** What `headers()` and `cookies()` give. */
-export interface RequestParts {
-  headers: Awaited<ReturnType<typeof headers>>;
-  cookies: Awaited<ReturnType<typeof cookies>>;
-}
+export type { RequestParts };
 
 /** What `optOut` may rely on: in the proxy it is given the request, and elsewhere its parts. */
 interface ConsentRequest {
@@ -43,13 +36,20 @@ export interface CreateFlagsOptions {
 export interface NextFlags<V = FlagValues> {
   /** Made at its first use, so that a build needs no credentials. */
   readonly manager: ServerFlagsManager<V>;
-  /** The flags of this request's user: one set for the whole request. It makes a route dynamic. */
-  readonly forRequest: () => Promise<UserFlags<V>>;
+  /**
+   * The flags of this request's user: one set for the whole request. It makes a route dynamic.
+   * In the Pages Router, give this and the next two the request.
+   */
+  readonly forRequest: (request?: AnyRequest) => Promise<UserFlags<V>>;
   /** The user that `forRequest` reads for. */
-  readonly user: () => Promise<UserContext | undefined>;
+  readonly user: (request?: AnyRequest) => Promise<UserContext | undefined>;
   /** The visitor's ids, for events. There are none without the option `anonymousId`. */
-  readonly trackingIds: () => Promise<TrackingIds>;
-  /** Makes the function that proxy.ts exports. It gives a visitor their ids, then runs `handler`. */
+  readonly trackingIds: (request?: AnyRequest) => Promise<TrackingIds>;
+  /** Makes the `GET` of a route that sends flags to the browser. */
+  readonly handler: (
+    options: Omit<FlagsHandlerOptions<V>, 'user'>,
+  ) => (request: Request) => Promise<Response>;
+  /** Makes the function that proxy.ts or middleware.ts exports. It gives a visitor their ids, then runs `handler`. */
   readonly proxy: (
     handler?: ProxyHandler,
   ) => (request: NextRequest, event: NextFetchEvent) => Promise<Response>;
@@ -71,16 +71,17 @@ export function createFlags(config: FlagsConfig, options: CreateFlagsOptions = {
   }
   const tracking = checkHelperOptions(options);
   const visits = new WeakMap<object, Visit>();
+  const checkFile = watchForMissingFile(config.flagsFile);
   let shared: ServerFlagsManager | undefined;
 
   function manager(): ServerFlagsManager {
     shared ??= sharedManager(config);
+    checkFile?.(shared);
     return shared;
   }
 
-  async function currentVisit(): Promise<Visit> {
-    await connection();
-    const request = { headers: await headers(), cookies: await cookies() };
+  async function currentVisit(given: AnyRequest | undefined): Promise<Visit> {
+    const { parts: request, after } = await currentRequest(given);
     // The render that follows a server action has the same headers but other cookies, and so
     // another user if the action signed one in or out.
     let visit = visits.get(request.cookies);
@@ -88,7 +89,7 @@ export function createFlags(config: FlagsConfig, options: CreateFlagsOptions = {
       visit = { request };
       visits.set(request.cookies, visit);
       // Asked for when the response has ended, so that it covers all that the request began.
-      after(() => shared?.flush());
+      after?.(() => shared?.flush());
     }
     return visit;
   }
@@ -110,17 +111,21 @@ export function createFlags(config: FlagsConfig, options: CreateFlagsOptions = {
     return visit.user;
   }
 
+  const user: NextFlags['user'] = async (request) =>
+    withoutSource(await userOf(await currentVisit(request)));
+
   return {
     get manager() {
       return manager();
     },
-    async forRequest() {
-      const visit = await currentVisit();
+    async forRequest(request) {
+      const visit = await currentVisit(request);
       visit.flags ??= userOf(visit).then((user) => manager().forUser(user));
       return visit.flags;
     },
-    user: async () => withoutSource(await userOf(await currentVisit())),
-    trackingIds: async () => idsOf(await currentVisit()),
+    user,
+    trackingIds: async (request) => idsOf(await currentVisit(request)),
+    handler: (options) => routeHandler(manager, { ...options, user }),
     proxy: (handler) => async (request, event) => {
       const run = () => handler?.(request, event);
       if (tracking) return runWithVisitor(request, tracking, run);

@@ -7,7 +7,7 @@ declare module 'next/headers.js' {
 }
 
 declare module 'next/server.js' {
-  export interface NextRequest extends Request {
+  export class NextRequest extends Request {
     readonly cookies: {
       get(name: string): { value: string } | undefined;
       set(name: string, value: string): unknown;

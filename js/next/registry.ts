@@ -2,7 +2,7 @@
 import { createServerFlagsManager, type FlagsConfig, type ServerFlagsManager } from 'halyard-flags';
 
 /** Options that hold code, of which every bundle and every reload has its own copy. */
-const CODE = new Set(['onError', 'onExposure', 'exposures', 'logger', 'waitUntil']);
+const CODE = new Set(['onError', 'onExposure', 'onEvaluation', 'exposures', 'logger', 'waitUntil']);
 
 const REGISTRY = Symbol.for('halyard-flags.next.managers');
 /** Weak, so that the manager of a configuration that was edited away is collected. */

@@ -3,7 +3,8 @@ import type { ClientState, FlagsClient } from 'halyard-flags/client';
 import 'vue';
 
 /** Reactive: whatever reads it, a template or a `computed`, follows it. */
-export type Flags = ClientState & Pick<FlagsClient, 'refresh' | 'setOverride' | 'setUser'>;
+export type Flags = ClientState &
+  Pick<FlagsClient, 'refresh' | 'setOverride' | 'setUser' | 'getState' | 'subscribe'>;
 
 declare module 'vue' {
   interface ComponentCustomProperties {

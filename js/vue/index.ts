@@ -48,8 +48,8 @@ export const flagsPlugin = {
       ...options,
       onExposure: page && options.onExposure,
     });
-    const { refresh, setOverride, setUser, getState } = client;
-    const flags = shallowReactive({ refresh, setOverride, setUser }) as Flags;
+    const { refresh, setOverride, setUser, getState, subscribe } = client;
+    const flags = shallowReactive({ refresh, setOverride, setUser, getState, subscribe }) as Flags;
     const latest = shallowRef(getState());
     const sync = (): void => {
       // Not read from `latest`: an effect that calls `setUser` would run again at each answer.
@@ -65,7 +65,7 @@ export const flagsPlugin = {
       }
     };
     sync();
-    client.subscribe(sync);
+    subscribe(sync);
     app.provide(KEY, [client, flags]);
     app.config.globalProperties.$flags = flags;
     app.onUnmount(client.stop);

@@ -28,6 +28,11 @@ enum Command {
     LastError,
     Stats,
     Diagnose,
+    Catalog,
+    /// With more keys to choose from.
+    NearestKey(Vec<Key>),
+    /// Gives the id of the request that the last read began, and reports its end.
+    Trace,
     User,
     Outage,
     Revisions,
@@ -63,6 +68,9 @@ pub fn command(handle: u32, command: &str, end: u32) -> Result<String> {
             Command::LastError => to_json(&driver.manager().last_error()),
             Command::Stats => to_json(&driver.manager().stats()),
             Command::Diagnose => to_json(&driver.call(|m, now| m.diagnose(now))),
+            Command::Catalog => to_json(&driver.call(|m, now| m.catalog(now))),
+            Command::NearestKey(others) => to_json(&driver.manager().nearest_key(&key(), &others)),
+            Command::Trace => to_json(&driver.trace()),
             Command::Outage => to_json(&driver.call(|m, now| m.outage(now))),
             Command::Revisions => to_json(&driver.call(|m, now| m.revisions(now))),
             Command::User => to_json(&user.user()),

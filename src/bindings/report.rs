@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::{Buffer, Platform, Result, rules, to_json};
 use crate::driver::{DriverReport, FinishedRequest, Host};
 use crate::manager::{ErrorNotice, NewRules, ResultRef, SentLists, Settlement, SharedList, View};
-use crate::model::{FlagResult, Key, Millis, Ticket};
+use crate::model::{FlagResult, Key, Millis, Ticket, WorkId};
 use crate::rules::{Finding, Problem, ResultIndex};
 
 #[derive(Serialize)]
@@ -58,6 +58,7 @@ struct ReportJson<'a> {
     warnings: Vec<Problem>,
     findings: Vec<Finding>,
     requests: Vec<FinishedRequest>,
+    ended_traces: Vec<WorkId>,
     headers_call: Option<u64>,
     changed: bool,
     background: bool,
@@ -99,11 +100,11 @@ impl Encoder {
 
     pub fn report(
         &mut self,
-        DriverReport { report, requests, headers_call }: DriverReport,
+        DriverReport { report, requests, ended_traces, headers_call }: DriverReport,
     ) -> Result<Option<String>> {
         let dropped_lists = self.lists.take_dropped();
         let is_empty = report.is_empty() && requests.is_empty() && dropped_lists.is_empty();
-        if is_empty && headers_call.is_none() {
+        if is_empty && ended_traces.is_empty() && headers_call.is_none() {
             return Ok(None);
         }
         let settled = report.settled.iter().map(|(ticket, settlement)| match settlement {
@@ -122,6 +123,7 @@ impl Encoder {
             warnings: report.warnings,
             findings: report.findings,
             requests,
+            ended_traces,
             headers_call,
             changed: report.changed,
             background: report.background,

@@ -10,7 +10,7 @@ use url::Url;
 use super::host::Host;
 use super::lock::lock;
 use super::maybe_send::{MaybeSend, MaybeSync};
-use crate::model::{Code, DOCUMENT_TOO_LARGE, Failure, MAX_DOCUMENT_BYTES};
+use crate::model::{Code, DOCUMENT_TOO_LARGE, Failure, MAX_DOCUMENT_BYTES, WorkId};
 use crate::source::{Request, Response};
 
 pub const USER_AGENT: &str = concat!("halyard-flags/", env!("CARGO_PKG_VERSION"));
@@ -28,6 +28,9 @@ pub struct FinishedRequest {
     pub origin: String,
     pub status: Option<u16>,
     pub duration_ms: f64,
+    /// See [`Request::traced`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub traced: Option<WorkId>,
 }
 
 /// One request on the wire. A user and a password in its URL go as basic authentication.
@@ -87,6 +90,7 @@ impl<H: Host> Drop for Timing<'_, H> {
             method: if self.request.body.is_some() { "POST" } else { "GET" },
             origin: self.request.url.origin().ascii_serialization(),
             status: self.status,
+            traced: self.request.traced,
             duration_ms: H::microseconds().saturating_sub(self.began) as f64 / 1000.0,
         });
     }

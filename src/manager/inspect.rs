@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::known::KnownFlags;
 use super::{Manager, Polling, ResultRef, Settings, Stats};
 use crate::model::{DocumentFault, Failure, Key, Millis, Time, UserKey, WorkId};
-use crate::rules::{Problem, RuleSet, Trace};
+use crate::rules::{CatalogEntry, Problem, RuleSet, Trace, closest};
 
 #[derive(Debug, Serialize)]
 pub struct Explanation {
@@ -53,6 +53,22 @@ impl Manager {
         let problems = self.local.problems().to_vec();
         let fatal = self.last_error().filter(|_| problems.is_empty()).map(Failure::document_fault);
         Diagnosis { problems, warnings: self.local.warnings(now).cloned().collect(), fatal }
+    }
+
+    pub fn catalog(&self, now: Time) -> Vec<CatalogEntry> {
+        self.local.rules().map(|rules| rules.catalog(now.wall)).unwrap_or_default()
+    }
+
+    /// The key that `key` may be a slip for, among `others` and the flags known to exist.
+    pub fn nearest_key<'a>(&'a self, key: &str, others: &'a [Key]) -> Option<&'a str> {
+        let from_rules = self.local.rules().into_iter().flat_map(RuleSet::keys);
+        let known = from_rules.chain(self.remote.cache().recent_keys()).chain(others);
+        closest(key, &known.map(|known| &**known).filter(|known| *known != key).collect::<Vec<_>>())
+    }
+
+    /// The request that a read has begun since the last call.
+    pub fn take_begun_request(&mut self) -> Option<WorkId> {
+        self.cx.outbox.begun_request.take()
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::messages::{Action, ErrorNotice, NewRules, NoticeKind, Report, Settlement};
-use crate::model::{Code, Failure, Ticket};
+use crate::model::{Code, Failure, Ticket, WorkId};
 use crate::rules::Problem;
 
 /// Each kind of work has a last error of its own. The first that has one gives the manager's.
@@ -18,6 +18,8 @@ pub enum ErrorOf {
 pub struct Outbox {
     actions: VecDeque<Action>,
     report: Report,
+    /// The newest, for the front to tie to the read that caused it.
+    pub begun_request: Option<WorkId>,
     last_errors: [Option<Failure>; 3],
 }
 

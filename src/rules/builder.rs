@@ -46,6 +46,8 @@ pub struct Builder {
     /// For each flag, the keys that it requires, each with the fault to report if it is missing.
     requires: Vec<Vec<(Key, Fault)>>,
     results: IndexSet<(FlagResult, Option<PayloadIndex>), RandomState>,
+    /// Of the flag that is being read.
+    served: Vec<ResultIndex>,
     payloads: IndexSet<Arc<str>, RandomState>,
     /// Each with the flag that it breaks, if it breaks one.
     faults: Vec<(Option<Key>, Fault, Option<usize>)>,
@@ -80,6 +82,7 @@ impl Builder {
         payload: Option<PayloadIndex>,
     ) -> Served {
         let result = self.results.insert_full((result, payload)).0 as ResultIndex;
+        self.served.push(result);
         Served { result, enabled, spreads: false }
     }
 
@@ -132,7 +135,8 @@ impl Builder {
         };
         self.index.insert(key.clone(), at);
         let uses_shared_parts = std::mem::take(&mut self.uses_shared_parts);
-        self.flags.push(Flag { key, span, twins: Vec::new(), body, uses_shared_parts });
+        let results = std::mem::take(&mut self.served).into();
+        self.flags.push(Flag { key, span, twins: Vec::new(), body, results, uses_shared_parts });
         self.requires.push(requires);
     }
 

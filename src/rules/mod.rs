@@ -2,6 +2,7 @@
 
 mod bucket;
 mod builder;
+mod catalog;
 mod compile;
 mod condition;
 mod document;
@@ -21,8 +22,10 @@ use std::sync::Arc;
 
 use ahash::HashMap;
 
+pub use catalog::CatalogEntry;
 pub use compile::compile;
 pub use condition::{Assignment, Finding, Input, Monitor};
+pub use document::syntax::closest;
 pub use document::{Syntax, decode, fingerprint, is_document};
 pub use eval::{Observer, Verdict};
 pub use formats::UNLEASH_STRATEGIES;
@@ -123,6 +126,8 @@ struct Flag {
     /// Later definitions of the same key, each from the end of the entry before it.
     twins: Vec<Range<usize>>,
     body: Body,
+    /// All that its definition can give, also while its kill switch is on.
+    results: Box<[ResultIndex]>,
     uses_shared_parts: bool,
 }
 

@@ -27,7 +27,7 @@ pub use unleash::{Unleash, UnleashOptions};
 pub use validator::Validator;
 
 use crate::manager::{KeysPerRequest, Query, Reply};
-use crate::model::{Code, Failure};
+use crate::model::{Code, Failure, WorkId};
 
 #[derive(Clone, Debug)]
 pub struct Request {
@@ -35,11 +35,13 @@ pub struct Request {
     pub headers: Vec<(&'static str, String)>,
     /// JSON to POST; with none the request is a GET.
     pub body: Option<Vec<u8>>,
+    /// The id by which the front knows the read that caused it.
+    pub traced: Option<WorkId>,
 }
 
 impl Request {
     pub fn get(url: Url) -> Self {
-        Self { url, headers: Vec::new(), body: None }
+        Self { url, headers: Vec::new(), body: None, traced: None }
     }
 
     pub fn post(url: Url, body: &impl serde::Serialize) -> Self {

@@ -46,9 +46,29 @@ const routes = {
   '/refusals': () => [{ redis: 'redis://127.0.0.1:1' }, { backupFile: 'a' }].map(refusal),
 };
 
-export default {
+/** A Durable Object that uses flags around and inside `blockConcurrencyWhile`. */
+export class Room {
+  constructor(state) {
+    this.state = state;
+    this.own = createServerFlagsManager({ ...patient, flagsUrl: RULES });
+    state.blockConcurrencyWhile(() => this.own.waitForInit());
+  }
+
   async fetch(request) {
+    const userId = new URL(request.url).searchParams.get('user');
+    await service.getFlag('who', { userId: `before ${userId}` });
+    const { value } = await this.state.blockConcurrencyWhile(async () => {
+      await scheduler.wait(50);
+      return service.getFlag('who', { userId });
+    });
+    return Response.json([this.own.isOn('version'), value]);
+  }
+}
+
+export default {
+  async fetch(request, { ROOMS }) {
     const { pathname, searchParams } = new URL(request.url);
+    if (pathname === '/room') return ROOMS.get(ROOMS.newUniqueId()).fetch(request);
     if (pathname === '/handler') return handler(request);
     return Response.json(await routes[pathname]({ userId: searchParams.get('user') }, request));
   },

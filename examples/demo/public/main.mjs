@@ -1,5 +1,6 @@
-// With a bundler, this import is 'halyard-flags/client'.
+// With a bundler, these imports are 'halyard-flags/client' and 'halyard-flags/toolbar'.
 import { createFlagsClient, readSnapshot } from '/halyard-client.mjs';
+import { mountToolbar } from '/halyard-toolbar.mjs';
 import { flagRows, product, statTiles } from './views.mjs';
 
 const $ = (id) => document.getElementById(id);
@@ -22,6 +23,7 @@ flags.subscribe(() => {
   $('connection').className = state.connection;
 });
 flags.start();
+mountToolbar(flags);
 
 const get = (path) =>
   fetch(path)

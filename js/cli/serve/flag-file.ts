@@ -2,6 +2,7 @@
 import type { FlagExplanation, FlagResult, UserContext } from 'halyard-flags';
 import { isKey } from '../../core/encode';
 import { ServerFlagsManager } from '../../core/manager';
+import { catalog, type Listed } from '../catalog';
 import { type Opened, open, SILENT } from '../open';
 import { Refused } from './input';
 
@@ -50,6 +51,10 @@ export class FlagFile {
     const { manager, ...verdict } = open(this.path, this.environment);
     manager.destroy();
     return verdict;
+  }
+
+  catalog(environment?: string): Map<string, Listed> {
+    return new Map(catalog(this.manager(environment)).map((flag) => [flag.key, flag]));
   }
 
   keys(environment?: string): string[] {

@@ -2,6 +2,7 @@
 import type * as Public from 'halyard-flags';
 import { ignoreErrors } from '../errors';
 import { WEBSITE } from '../internal';
+import { behindProxy, rememberSelf } from '../self';
 import { Log } from './log';
 import { Preparation, type Prepared, STUCK, UNREADABLE } from './middleware';
 import { checkOptions, middleware, nativeConfig, type Options } from './options';
@@ -34,6 +35,9 @@ function summary({ processed, problem }: Outcome): Public.BatchEventResponse {
     : { success: true, processed, results: [], delivery: 'skipped' };
 }
 
+/** The client itself, if `this` is a proxy of it. */
+let own: (client: Databuddy) => Databuddy;
+
 export class Databuddy implements Public.Databuddy {
   readonly #options: Options;
   readonly #log: Log;
@@ -44,89 +48,101 @@ export class Databuddy implements Public.Databuddy {
   readonly #resends = new Resends();
   #closing: Promise<Public.BatchEventResponse> | undefined;
 
+  static {
+    own = (client) => (#options in client ? client : behindProxy(client));
+  }
+
   constructor(config: Public.DatabuddyConfig) {
     this.#options = checkOptions(config);
     this.#log = new Log(this.#options);
     this.#middleware = this.#options.middleware ?? [];
     this.#preparation = new Preparation(this.#options.requestTimeoutMs, this.#log);
     this.#open = this.#createQueue();
+    rememberSelf(this);
   }
 
   get [WEBSITE](): string | undefined {
-    return this.#options.websiteId;
+    return own(this).#options.websiteId;
   }
 
   track(event: Public.CustomEventInput): Promise<Public.EventResponse> {
-    const how = this.#options.enableBatching === false ? 'send' : 'track';
-    const { prepared, attempt } = this.#prepare(event, how === 'send');
-    const response = this.#submit(prepared, (ready) => this.#offerOne(how, ready));
-    return attempt ? response.then((ended) => this.#resends.end(attempt, ended)) : response;
+    const self = own(this);
+    const how = self.#options.enableBatching === false ? 'send' : 'track';
+    const { prepared, attempt } = self.#prepare(event, how === 'send');
+    const response = self.#submit(prepared, (ready) => self.#offerOne(how, ready));
+    return attempt ? response.then((ended) => self.#resends.end(attempt, ended)) : response;
   }
 
   identify(input: Public.IdentifyInput): Promise<Public.EventResponse> {
+    const self = own(this);
     let prepared: Prepared;
     try {
-      prepared = this.#closing ? CLOSED : identityJson(input, this.#options);
+      prepared = self.#closing ? CLOSED : identityJson(input, self.#options);
     } catch {
       prepared = UNREADABLE;
     }
-    return this.#submit(prepared, (json) => this.#offerOne('identify', json));
+    return self.#submit(prepared, (json) => self.#offerOne('identify', json));
   }
 
   async batch(events: Public.BatchEventInput[]): Promise<Public.BatchEventResponse> {
+    const self = own(this);
     if (!Array.isArray(events)) return { success: false, ...invalid('Events must be an array') };
     if (events.length === 0) return { success: false, ...invalid('Events array cannot be empty') };
-    const entries = Array.from(events, (event) => this.#prepare(event, true));
+    const entries = Array.from(events, (event) => self.#prepare(event, true));
     const each = entries.map(({ prepared }) => prepared);
     const all = each.some((event) => event instanceof Promise)
       ? Promise.all(each)
       : (each as Prepared[]);
-    return this.#submit(
+    return self.#submit(
       all,
-      (prepared) => ({ response: this.#offerBatch(prepared, entries) }),
+      (prepared) => ({ response: self.#offerBatch(prepared, entries) }),
       entries.length,
     );
   }
 
   flush(): Promise<Public.BatchEventResponse> {
-    return this.#afterMiddleware((timeout) => this.#open.flush(timeout));
+    const self = own(this);
+    return self.#afterMiddleware((timeout) => self.#open.flush(timeout));
   }
 
   close(): Promise<Public.BatchEventResponse> {
-    this.#closing ??= this.#afterMiddleware(async (timeout) => {
-      const outcome = await this.#open.drain(timeout);
-      this.#open.close(CLOSED);
+    const self = own(this);
+    self.#closing ??= self.#afterMiddleware(async (timeout) => {
+      const outcome = await self.#open.drain(timeout);
+      self.#open.close(CLOSED);
       return outcome;
     });
-    return this.#closing;
+    return self.#closing;
   }
 
   setGlobalProperties(properties: Public.GlobalProperties): void {
-    this.#globals = { ...this.#globals, ...properties };
+    const self = own(this);
+    self.#globals = { ...self.#globals, ...properties };
   }
 
   getGlobalProperties(): Public.GlobalProperties {
-    return { ...this.#globals };
+    return { ...own(this).#globals };
   }
 
   clearGlobalProperties(): void {
-    this.#globals = {};
+    own(this).#globals = {};
   }
 
   addMiddleware(step: Public.Middleware): void {
-    this.#middleware = [...this.#middleware, middleware(step, 'middleware')];
+    const self = own(this);
+    self.#middleware = [...self.#middleware, middleware(step, 'middleware')];
   }
 
   clearMiddleware(): void {
-    this.#middleware = [];
+    own(this).#middleware = [];
   }
 
   getDeduplicationCacheSize(): number {
-    return this.#open.command('"rememberedIds"') ?? 0;
+    return own(this).#open.command('"rememberedIds"') ?? 0;
   }
 
   clearDeduplicationCache(): void {
-    this.#open.command('"forgetIds"');
+    own(this).#open.command('"forgetIds"');
   }
 
   #createQueue(): Queue {

@@ -1,5 +1,5 @@
 import { ignoreErrors } from '../errors';
-import type { FinishedRequest } from '../native';
+import { type FinishedRequest, native } from '../native';
 import { Observer, warnOnce } from '../observer';
 import type { Options } from './options';
 import type { Problem, QueueObserver } from './queue';
@@ -20,7 +20,11 @@ export class Log implements QueueObserver {
   }
 
   delayed({ error, why, fix, ...details }: Problem): void {
-    this.#observer.log('warn', `events will be sent again: ${error}`, details);
+    const isLogged = this.#observer.log('warn', `events will be sent again: ${error}`, details);
+    // There an instance ends with no chance to report what it still had.
+    if (isLogged || !native.requestBound) return;
+    const message = `events are delayed, and are lost if this instance ends first: ${error}`;
+    ignoreErrors(() => warnOnce('events delayed', message));
   }
 
   lost(count: number, { error, why, fix, ...details }: Problem): void {

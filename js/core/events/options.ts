@@ -1,5 +1,6 @@
 import type { DatabuddyConfig, Middleware } from 'halyard-flags';
 import * as check from '../checks';
+import { checkLogger } from '../logger';
 import { checkCa, checkProxy, network } from '../network';
 import { waitUntilOf } from '../wait-until';
 
@@ -41,7 +42,7 @@ const checks = {
   waitUntil: check.callback<NonNullable<DatabuddyConfig['waitUntil']>>(),
   proxy: checkProxy,
   ca: checkCa,
-  logger: check.logger,
+  logger: checkLogger,
   debug: check.boolean,
 } satisfies Record<keyof DatabuddyConfig, check.Check<unknown>>;
 

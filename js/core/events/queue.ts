@@ -1,7 +1,7 @@
 // One native event queue: its handle and the promises that wait for it.
 import type { FailureDetails } from 'halyard-flags';
 import { panicMessage } from '../errors';
-import { construct, type FinishedRequest, native } from '../native';
+import { construct, type FinishedRequest, native, promised } from '../native';
 import { type Listener, listen, nextToken, port, setAwaited } from '../port';
 import { setUnfinished, type Unfinished } from './exit';
 
@@ -138,9 +138,7 @@ export class Queue implements Listener, Unfinished {
 
   #wait(ticket: number): Promise<Outcome> {
     setAwaited(this, true);
-    const settled = new Promise<Outcome>((resolve) => this.#waiters.set(ticket, resolve));
-    native.requestBound?.attend(settled);
-    return settled;
+    return promised((settle) => this.#waiters.set(ticket, settle));
   }
 
   #settle(ticket: number, outcome: Outcome): void {

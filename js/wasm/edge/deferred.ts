@@ -15,7 +15,8 @@ export class Deferred extends Promise<void> {
     resolved?: ((value: undefined) => A | PromiseLike<A>) | null,
     rejected?: ((reason: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    const refusal = 'a Worker cannot load flags at module scope; await waitForInit() in a handler';
+    const refusal =
+      'a Worker cannot load flags at module scope; wait for them, or set an OpenFeature provider, in a handler';
     const waited = this.#isInRequest() ? this.#wait() : Promise.reject(new Error(refusal));
     return (waited as Promise<undefined>).then(resolved, rejected);
   }

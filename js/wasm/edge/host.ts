@@ -1,18 +1,19 @@
 // A runtime where timers, I/O and promises end with the request that began them, and where none
 // may begin outside a request.
 //
-// Three things keep the core going there. Whatever it does at once, and each of its fetches, is
-// handed to `waitUntil`. An alarm that died with its request is set again by the next request that
-// reads the clock. And a request that waits has a timer of its own, so it depends on no other.
+// So the alarm has no timer. It rings in whichever request next reads the clock, and a request
+// that waits for something, a fetch included, ticks so that it does. Each wait is also handed to
+// `waitUntil`, since other requests may share it. Nothing is left behind when the waits have
+// ended: in a Durable Object, a stray timer would stall `blockConcurrencyWhile`.
 import { ignoreErrors } from '../../core/errors';
 import type { Host } from '../host';
 import { Deferred } from './deferred';
 
-/** How often a request that waits looks at the alarm, and how late that may be. */
-const TICK = 20;
-const LONGEST_DELAY = 2 ** 31 - 1;
+const TICK = 10;
+/** This many microtasks stand in for the end of the turn, within which reads share a batch. */
+const TURN = 32;
 
-function canSetTimers(): boolean {
+function isInRequest(): boolean {
   try {
     clearTimeout(setTimeout(() => {}));
     return true;
@@ -27,62 +28,44 @@ export function edgeHost(keepAlive: (work: Promise<unknown>) => void): Host {
   let origin: number | undefined;
   let latest = 0;
   let setFor = Infinity;
-  /** Past this, the timer is taken for dead. */
-  let expectedBy = Infinity;
-  let timer: ReturnType<typeof setTimeout> | undefined;
 
-  /** It begins with the first request, before which a Worker's clocks show 0. */
-  function now(): number {
-    if (Date.now() === 0) return latest;
-    origin ??= performance.now();
-    // Each request has its own view of the time.
-    latest = Math.max(latest, performance.now() - origin);
-    return latest;
-  }
-
-  function fire(): void {
-    setFor = expectedBy = Infinity;
+  async function ringSoon(): Promise<void> {
+    setFor = Infinity;
+    for (let hop = 0; hop < TURN; hop++) await undefined;
     ring();
   }
 
-  /** This timer is never cleared, since its request stays until it has fired. */
-  function fireSoon(): void {
-    let fired: () => void;
-    setTimeout(() => {
-      fire();
-      fired();
-    });
-    waitUntil(
-      new Promise<void>((resolve) => {
-        fired = resolve;
-      }),
-    );
-  }
-
-  function arm(): void {
-    const delay = Math.max(Math.ceil(setFor - now()), 0);
-    expectedBy = latest + delay + TICK;
-    try {
-      clearTimeout(timer);
-      if (delay === 0) fireSoon();
-      else if (delay < Infinity) timer = setTimeout(fire, Math.min(delay, LONGEST_DELAY));
-    } catch {
-      // Outside a request. The first one will set it.
-      expectedBy = -1;
-    }
-  }
-
+  /** It begins with the first request, before which a Worker's clocks show 0. */
   function monotonicClock(): number {
-    if (now() > expectedBy) arm();
+    if (Date.now() !== 0) {
+      origin ??= performance.now();
+      // Each request has its own view of the time.
+      latest = Math.max(latest, performance.now() - origin);
+    }
+    if (latest >= setFor && isInRequest()) ringSoon();
     return latest;
   }
 
-  function attend(settled: Promise<unknown>): void {
-    monotonicClock();
-    ignoreErrors(() => {
-      const ticks = setInterval(monotonicClock, TICK);
-      waitUntil(settled.then(() => clearInterval(ticks)));
+  function wait<T>(begin: (settle: (outcome: T) => void) => void): Promise<T> {
+    let outcome: [T] | undefined;
+    let ticks: ReturnType<typeof setInterval> | undefined;
+    const told = new Promise<T>((resolve) =>
+      begin((given) => {
+        outcome = [given];
+        resolve(given);
+      }),
+    );
+    // Inside `blockConcurrencyWhile`, what another request resolves is held back.
+    const seen = new Promise<T>((resolve) => {
+      const tick = (): unknown => (outcome ? resolve(outcome[0]) : monotonicClock());
+      ignoreErrors(() => {
+        ticks = setInterval(tick, TICK);
+      });
     });
+    const settled = Promise.race([told, seen]).finally(() => clearInterval(ticks));
+    waitUntil(settled);
+    monotonicClock();
+    return settled;
   }
 
   return {
@@ -93,21 +76,20 @@ export function edgeHost(keepAlive: (work: Promise<unknown>) => void): Host {
       ring = given;
       return {
         set(at) {
-          if (at === setFor) return;
           setFor = at;
-          arm();
+          monotonicClock();
         },
       };
     },
-    // It ticks too, so that its deadline comes even if no other request does.
     carry: (request, signal) =>
-      attend(
-        Promise.race([request(), new Promise((end) => signal.addEventListener('abort', end))]),
-      ),
+      wait<unknown>((settle) => {
+        signal.addEventListener('abort', settle);
+        request().then(settle);
+      }),
     requestBound: {
       waitUntil,
-      attend,
-      whenAwaited: (wait) => (canSetTimers() ? undefined : new Deferred(wait, canSetTimers)),
+      wait,
+      whenAwaited: (begin) => (isInRequest() ? begin() : new Deferred(begin, isInRequest)),
     },
   };
 }

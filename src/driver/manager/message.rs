@@ -39,4 +39,5 @@ pub enum Message<H: Host> {
     Warning(Failure),
     SharedCache(SharedCacheEvent),
     FinishedRequest(FinishedRequest),
+    TraceEnded(WorkId),
 }

@@ -10,6 +10,7 @@ mod message;
 mod requests;
 mod send;
 mod stream;
+mod traces;
 
 use std::sync::Arc;
 
@@ -31,10 +32,12 @@ use connect::{Parts, connect};
 use headers::{AwaitingHeaders, Call};
 use loader::{LoadState, Loader, Origin};
 use message::{Message, Permit};
+use traces::Trace;
 
 pub struct DriverReport {
     pub report: Report,
     pub requests: Vec<FinishedRequest>,
+    pub ended_traces: Vec<WorkId>,
     /// The front is to call the `headers` function, and give this back with what it gives.
     pub headers_call: Option<Call>,
 }
@@ -43,6 +46,8 @@ pub struct ManagerDriver<H: Host> {
     manager: Manager,
     /// Finished requests that the front has not heard of.
     requests: Vec<FinishedRequest>,
+    traces: FnvHashMap<WorkId, Arc<Trace<H>>>,
+    ended_traces: Vec<WorkId>,
     http: Arc<Http<H>>,
     evaluator: Option<Arc<dyn Evaluator>>,
     loader: Option<Arc<Loader<H>>>,
@@ -101,6 +106,8 @@ impl<H: Host> ManagerDriver<H> {
             awaiting_headers: has_headers_function.then(AwaitingHeaders::default),
             manager: Manager::new(capabilities, settings, user, H::random()),
             requests: Vec::new(),
+            traces: FnvHashMap::default(),
+            ended_traces: Vec::new(),
             evaluator,
             loader: origin.map(|origin| Loader::new(http.clone(), origin, compiler, backup).into()),
             http,
@@ -140,6 +147,8 @@ impl<H: Host> ManagerDriver<H> {
     pub fn call<T>(&mut self, work: impl FnOnce(&mut Manager, Time) -> T) -> T {
         let now = H::now();
         let answer = work(&mut self.manager, now);
+        // No read caused it.
+        self.manager.take_begun_request();
         self.run(now);
         answer
     }
@@ -157,6 +166,7 @@ impl<H: Host> ManagerDriver<H> {
             self.handle(message, now);
         }
         self.manager.handle_timeout(now);
+        self.manager.take_begun_request();
         self.run(now);
     }
 
@@ -164,6 +174,7 @@ impl<H: Host> ManagerDriver<H> {
         DriverReport {
             report: self.manager.poll_report(),
             requests: std::mem::take(&mut self.requests),
+            ended_traces: std::mem::take(&mut self.ended_traces),
             headers_call: self.awaiting_headers.as_mut().and_then(AwaitingHeaders::take_wanted),
         }
     }
@@ -195,6 +206,7 @@ impl<H: Host> ManagerDriver<H> {
             Message::BackgroundTaskEnded(id) => self.manager.end_background_task(id),
             Message::Warning(failure) => self.manager.report_failure(failure),
             Message::SharedCache(event) => self.handle_shared_cache_event(event),
+            Message::TraceEnded(id) => self.ended_traces.push(id),
             Message::FinishedRequest(finished) => self.requests.push(finished),
         }
     }
@@ -234,6 +246,7 @@ impl<H: Host> ManagerDriver<H> {
             Action::Finish(id) => {
                 self.tasks.cancel(id);
                 self.permits.remove(&id);
+                self.traces.remove(&id);
                 self.awaiting_headers.iter_mut().for_each(|awaiting| awaiting.cancel(id));
             }
         }

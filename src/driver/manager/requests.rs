@@ -7,6 +7,7 @@ use crate::driver::host::Host;
 use crate::driver::shared_cache::{Lookup, SharedCache, SharedCacheEvent, WritePermit};
 use crate::manager::{Query, Reply, SharedFlags};
 use crate::model::{Failure, Key, Millis, Ticket, Time, UserKey, WorkId};
+use crate::source::Request;
 
 impl<H: Host> ManagerDriver<H> {
     /// Makes the connection to the shared cache a part of init.
@@ -22,9 +23,10 @@ impl<H: Host> ManagerDriver<H> {
         if let Some(permit) = self.permits.get_mut(&id) {
             permit.narrow(query.keys.clone());
         }
-        let http = self.http.clone();
+        let (http, trace) = (self.http.clone(), self.traces.get(&id).cloned());
         let ask = async move {
-            let request = |form| evaluator.request(&query, form);
+            let traced = trace.as_ref().map(|trace| trace.id);
+            let request = |form| Request { traced, ..evaluator.request(&query, form) };
             let response = send_either(&http, evaluator.forms(), request, retry).await;
             Message::Reply(id, response.and_then(|response| evaluator.parse(&query, &response)))
         };

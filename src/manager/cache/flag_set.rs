@@ -32,6 +32,10 @@ impl KeyTable {
         Self { index: keys.iter().cloned().zip(0..).collect(), list: keys.into(), charge }
     }
 
+    pub fn keys(&self) -> &[Key] {
+        &self.list
+    }
+
     /// `results` in this table's order, if it has just these `keys`, which are distinct.
     fn arrange(&self, keys: &[Key], results: &[Interned]) -> Option<Vec<Interned>> {
         let mut arranged = vec![Interned::NOT_FOUND; self.list.len()];

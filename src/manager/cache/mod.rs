@@ -13,6 +13,7 @@ pub use entry::{Cached, Stamp};
 pub use flag_set::{FlagSet, FlagSetBuilder};
 
 use super::memory::Meter;
+use super::messages::ResultRef;
 use super::results::Interned;
 use super::settings::Settings;
 use crate::model::{Key, Millis, Time, UserKey};
@@ -78,6 +79,18 @@ impl Cache {
 
     pub fn users(&self) -> impl Iterator<Item = &UserKey> {
         self.users.keys()
+    }
+
+    /// Keys that the service has: those of the last set, and of the entries last used.
+    pub fn recent_keys(&self) -> impl Iterator<Item = &Key> {
+        let singles = self.order.iter().take(1000).filter_map(|(_, (user, key))| {
+            let exists = |key: &&Key| {
+                let cached = self.peek(user.bytes(), key.as_bytes());
+                cached.is_some_and(|cached| cached.result.reference() != ResultRef::UNKNOWN)
+            };
+            key.as_ref().filter(exists)
+        });
+        self.last_keys.iter().flat_map(|table| table.keys()).chain(singles)
     }
 
     pub fn take_default_changed(&mut self) -> bool {

@@ -58,6 +58,7 @@ impl Remote {
             older.mark_outdated();
         }
         let id = open.unwrap_or_else(|| self.start_request(cx, user, purpose));
+        cx.outbox.begun_request = open.is_none().then_some(id);
         // A user with a set is refreshed as a set, which is one request too.
         let all = cx.settings.prefetch_all || self.cache.peek_set(user.bytes()).is_some();
         if let Some(request) = self.requests.get_mut(id) {

@@ -41,6 +41,11 @@ function createRow(key) {
   const path = `/overrides/${encodeURIComponent(key)}`;
   $('th', row).textContent = key;
   form.value.setAttribute('aria-label', `New value of ${key}`);
+  form.variant.setAttribute('aria-label', `Variant of ${key}`);
+  form.variant.onchange = () => {
+    const variant = row.flag.variants[form.variant.selectedIndex - 1];
+    call(variant === undefined ? 'DELETE' : 'PUT', path, { variant }).then(refresh, refresh);
+  };
   form.undo.onclick = () => call('DELETE', path).then(refresh, refresh);
   form.onsubmit = (event) => {
     event.preventDefault();
@@ -55,6 +60,25 @@ function createRow(key) {
     form.reset();
   };
   return row;
+}
+
+/** It is touched only at a change, since that would close an open list. */
+function showVariants(select, { variants, variant, reason }) {
+  const chosen = reason === 'OVERRIDE' ? variants.indexOf(variant) + 1 : 0;
+  const shown = JSON.stringify([variants, chosen]);
+  if (select.shown === shown) return;
+  select.replaceChildren(...['Choose a variant', ...variants].map((name) => new Option(name)));
+  Object.assign(select, { shown, selectedIndex: chosen, hidden: variants.length === 0 });
+}
+
+function search() {
+  const wanted = $('#search').value.trim().toLowerCase();
+  const shown = [...$('#flags').rows];
+  for (const row of shown) {
+    const { key, value, variants } = row.flag;
+    row.hidden = !`${key} ${JSON.stringify(value)} ${variants}`.toLowerCase().includes(wanted);
+  }
+  $('#none').hidden = !wanted || shown.some((row) => !row.hidden);
 }
 
 function showRow(flag) {
@@ -74,6 +98,8 @@ function showRow(flag) {
   write($('.extra', row), extra.filter(Boolean).join('\n'));
   write($('.reason', row), REASONS[flag.reason] ?? flag.reason);
   write($('.why', row), [flag.reason, ...flag.why].join(' · '));
+  write($('.rule', row), JSON.stringify(flag.matched, null, 1)?.replace(/\n */g, ' ') ?? '');
+  showVariants(form.variant, flag);
   write(form.force, isSwitch ? `Turn ${flag.enabled ? 'off' : 'on'}` : 'Set');
   form.value.disabled = isSwitch;
   form.undo.hidden = flag.reason !== 'OVERRIDE';
@@ -89,6 +115,7 @@ function show({ file, environment = '', problems, flags }) {
     body.replaceChildren(...shown);
     focused?.focus({ preventScroll: true });
   }
+  search();
   $('#user').environment.placeholder = environment;
   write($('#status'), `${file} · ${flags.length} flag${flags.length === 1 ? '' : 's'}`);
   showProblems(problems);
@@ -112,6 +139,7 @@ async function refresh() {
 
 $('#address').textContent = location.origin;
 $('#user').oninput = refresh;
+$('#search').oninput = search;
 for (;;) {
   if (!document.hidden) await refresh();
   await new Promise((resolve) => setTimeout(resolve, 500));

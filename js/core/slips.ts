@@ -1,0 +1,61 @@
+// Warnings for reads that are valid, and surely not what was meant.
+import { runtime } from '#runtime';
+import type { Answer } from './answer';
+import { isRecord } from './checks';
+import { encode, isKey } from './encode';
+import type { Supervisor } from './supervisor';
+
+/** Keys come from callers, who may make them up. */
+const MAX_WARNINGS = 100;
+const USER_FIELDS = ['userId', 'email', 'organizationId', 'teamId', 'anonymousId', 'properties'];
+
+export class Slips {
+  readonly #supervisor: Supervisor;
+  readonly #unknownKeys = new Set<string>();
+  readonly #misplacedUsers = new Set<string>();
+  #isDevelopment: boolean | undefined;
+
+  constructor(supervisor: Supervisor) {
+    this.#supervisor = supervisor;
+  }
+
+  /** For every answer that has no value. */
+  checkKey(key: string, answer: Answer): void {
+    if (answer.result.reason !== 'NOT_FOUND') return;
+    const { defaults } = this.#supervisor.options;
+    if (defaults?.has(key)) return;
+    this.#warn(this.#unknownKeys, 'there is no such flag', key, () => {
+      const nearestKey = [...(defaults?.keys() ?? [])].filter(isKey);
+      const { engine } = this.#supervisor;
+      const meant = engine.command<string | null>({ nearestKey }, encode(key, undefined) as number);
+      return meant ? `did you mean ${JSON.stringify(meant)}?` : 'it reads as off';
+    });
+  }
+
+  /** For a `getValue` with an object and no user. */
+  checkFallback(key: string, fallback: object, { result: { value } }: Answer): void {
+    this.#isDevelopment ??= runtime.variable('NODE_ENV') !== 'production';
+    // The flag's own value may have such a field.
+    const isStray = (field: string): boolean =>
+      field in fallback && !(isRecord(value) && field in value);
+    if (!this.#isDevelopment || !USER_FIELDS.some(isStray)) return;
+    const cause = 'getValue was given a user as its fallback, so it read for the default user';
+    this.#warn(this.#misplacedUsers, cause, key, () => 'write getValue(key, fallback, user)');
+  }
+
+  #warn(warned: Set<string>, cause: string, key: string, advice: () => string): void {
+    if (warned.size === MAX_WARNINGS || warned.has(key)) return;
+    warned.add(key);
+    const topic = `flag ${JSON.stringify(key)}: ${cause}`;
+    // Not now: the logger may read flags. The advice is worked out only if it is to be given.
+    Promise.resolve().then(() =>
+      this.#supervisor.observer.warn({
+        topic,
+        get message() {
+          return `${topic}; ${advice()}`;
+        },
+        data: { flag: key },
+      }),
+    );
+  }
+}
