@@ -1,4 +1,4 @@
-// Each program runs against @databuddy/sdk and against Halyard. docs/migration.md lists where
+// Each program runs against @databuddy/sdk and against Halyard. docs/reference/databuddy.md lists where
 // the two differ on purpose.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';

@@ -1,4 +1,4 @@
-// The evaluator against a plain model of docs/conditions.md, on random rules and users.
+// The evaluator against a plain model of docs/reference/conditions.md, on random rules and users.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { inspect } from 'node:util';

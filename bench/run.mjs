@@ -1,4 +1,4 @@
-// Runs every workload, or those named, and prints the tables of docs/performance.md.
+// Runs every workload, or those named, and prints the tables of docs/internals/performance.md.
 import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';

@@ -1,5 +1,5 @@
 // Does for other platforms as much as a Linux x64 machine can, and prints what that was.
-// docs/contributing.md lists what it needs.
+// docs/internals/contributing.md lists what it needs.
 import { chmodSync, cpSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { toolchainFor } from './build/toolchain.mjs';

@@ -62,8 +62,8 @@ for (const [source, tarballs] of Object.entries(sources)) {
     const built = await run(project, process.execPath, ['build.mjs', addon.split('.')[1]]);
     assert.equal(built.stderr, '');
 
-    const docs = readFileSync(join(root, 'docs/serverless.md'), 'utf8');
-    const [, command] = /^(npx esbuild .*--format=esm[^`]*)```/m.exec(docs);
+    const docs = readFileSync(join(root, 'docs/reference/installation.md'), 'utf8');
+    const [, command] = /^(npx esbuild .*--format=esm.*)/m.exec(docs);
     await run(project, 'sh', ['-c', command]);
 
     const shipped = scratch(t);

@@ -1,4 +1,4 @@
-// Unleash's terms, in Halyard's, as docs/unleash.md gives them.
+// Unleash's terms, in Halyard's, as docs/reference/unleash.md gives them.
 
 export function userOf({ userId, sessionId, properties, ...fields } = {}) {
   return { userId, anonymousId: sessionId, properties: { ...properties, ...fields } };

@@ -1,4 +1,4 @@
-// The soak test: `npm run soak -- [users|managers]`. docs/failures.md says what it checks.
+// The soak test: `npm run soak -- [users|managers]`. docs/internals/verification.md says what it checks.
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { measure } from './measure.mjs';
