@@ -440,6 +440,10 @@ export interface UserFlags<out V = FlagValues> {
   getFlag<K extends FlagKey<V>>(key: K): FlagResult<V[K]>;
   /** The fallback serves a flag that is unknown, failed, or of another JSON type. */
   getValue<T = boolean>(this: AnyKeys, key: string, fallback?: T): T;
+  getValue<K extends FlagKey<V>, T extends V[K]>(
+    key: K,
+    fallback: T,
+  ): unknown extends V[K] ? Widen<T> : V[K];
   getValue<K extends FlagKey<V>>(key: K, fallback?: V[K]): V[K];
   getValue<T = never>(key: FlagKey<V>, fallback?: NoInfer<T>): T;
   /** The variant's name, or else a value that is text; the fallback if off or not `allowed`. */

@@ -133,9 +133,9 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
 
     test("a failing user callback gives defaults, not the default user's flags", async (t) => {
       const warn = t.mock.method(console, 'warn', () => {});
-      const manager = manage(t, { flags: { a: true }, user: { userId: 'admin' } });
       const throws = (req) => req.session.user;
       for (const user of [throws, async (req) => throws(req)]) {
+        const manager = manage(t, { flags: { a: true }, user: { userId: 'admin' } });
         const { json } = await serve(t, flagsMiddleware(manager, { user }), async ({ flags }) => [
           (await flags.getFlag('a')).error.code,
           (await flags.all()).isOn('a'),

@@ -10,6 +10,7 @@ import { HalyardProvider } from 'halyard-flags/openfeature';
 import { flagFile, halyard, save } from './support/rules.mjs';
 import { startServe } from './support/serve.mjs';
 import { manage } from './support/service.mjs';
+import { FLAGS as TEAM } from './support/team.mjs';
 import { until } from './support/wait.mjs';
 
 const when = (match, value, defaultValue) => ({ defaultValue, rules: [{ match, value }] });
@@ -268,4 +269,16 @@ test('it listens on loopback, says why it cannot start, and ends on a signal', a
   }
   await server.stop();
   assert.equal(server.child.exitCode, 0);
+});
+
+test('a variant is forced with its own value and payload, also on a killed flag', async (t) => {
+  const { url } = await startServe(t, { hero: { ...TEAM.hero, enabled: false } });
+  const put = (variant) =>
+    statusOf(`${url}/overrides/hero`, 'PUT', { origin: url }, JSON.stringify({ variant }));
+  assert.deepEqual([await put('bald'), await put('bold')], [404, 204]);
+  const { hero } = (await (await fetch(`${url}/public/v1/flags/bulk`)).json()).flags;
+  assert.deepEqual(
+    [hero.enabled, hero.variant, hero.value, hero.payload],
+    [true, 'bold', 'bold', { cta: 'Go' }],
+  );
 });

@@ -22,13 +22,14 @@ const absent = (names, found) => words(names).filter((name) => !found.includes(n
 const VALUES = {
   'halyard-flags': `Databuddy FlagsRequestError ServerFlagsManager createFlagsManager
     createServerFlagsManager db defineFlags`,
+  'halyard-flags/toolbar': 'mountToolbar',
   'halyard-flags/express': 'flagsMiddleware requireFlag',
   'halyard-flags/next': 'createFlags',
   'halyard-flags/serverless': 'withFlags',
   'halyard-flags/openfeature': 'HalyardProvider',
   'halyard-flags/testing': 'createTestFlags',
   'halyard-flags/identity': 'clearTrackingIds ensureTrackingIds getTrackingIds getTrackingParams',
-  'halyard-flags/http': 'createFlagsHandler embedSnapshot toNodeHandler',
+  'halyard-flags/http': 'createFlagsHandler createRequestFlags embedSnapshot toNodeHandler',
   'halyard-flags/client': 'createFlagsClient readSnapshot',
   'halyard-flags/react': `Feature FlagsProvider Variant useFlag useFlagValue useFlags usePayload
     useVariant`,
@@ -37,7 +38,7 @@ const VALUES = {
 
 const TYPES = {
   'halyard-flags': `BatchEventInput BatchEventResponse CustomEventInput DatabuddyConfig
-    DeclaredFlags DefinedFlags DevtoolsConfig EventResponse Exposure FlagDefinition FlagErrorCode
+    DeclaredFlags DefinedFlags DevtoolsConfig Evaluation EventResponse Exposure FlagDefinition FlagErrorCode
     FlagExplanation FlagKey FlagOperators FlagResult FlagRule FlagState FlagValues FlagsConfig
     FlagsFailure FlagsSnapshot FlagsStats GlobalProperties IdentifyInput Logger Middleware
     NetworkOptions ProfileTraits UserContext UserFlags`,
@@ -48,7 +49,7 @@ const TYPES = {
   'halyard-flags/testing': 'TestFlagsOptions TestValues',
   'halyard-flags/identity':
     'CookieOptions EnsuredTrackingIds RequestLike TrackingIds TrackingOptions',
-  'halyard-flags/http': 'FlagsHandler FlagsHandlerOptions',
+  'halyard-flags/http': 'FlagsHandler FlagsHandlerOptions RequestFlags',
   'halyard-flags/client': `ClientExposure ClientFlag ClientOptions ClientState FlagReads FlagsClient
     Register RegisteredFlags Snapshot`,
   'halyard-flags/react': 'FeatureProps Flags FlagsProviderProps VariantProps',
@@ -75,8 +76,8 @@ const METHODS = {
 const OPTIONS = {
   FlagsConfig: `apiKey apiUrl autoFetch backupFile batchWindow ca cacheTtl clientId debug defaults
     disabled environment evaluation exposures flags flagsFile flagsUrl headers isPending logger
-    maxCacheSize maxConcurrentRequests ofrepUrl onError onExposure pollInterval prefetch proxy redis
-    skipStorage staleIfError staleTime timeout user waitUntil`,
+    maxCacheSize maxConcurrentRequests ofrepUrl onError onEvaluation onExposure pollInterval prefetch proxy redis
+    skipStorage staleIfError staleTime timeout user waitUntil unleash growthbook`,
   DatabuddyConfig: `anonymizeVisitorIds apiKey apiUrl batchSize batchTimeout ca debug
     enableBatching enableDeduplication logger maxDeduplicationCacheSize maxQueueSize middleware
     namespace proxy requestTimeoutMs source waitUntil websiteId`,
@@ -94,13 +95,13 @@ const OPTIONS = {
   VariantProps: 'children default flag name',
 };
 
-const NEXT_FLAGS = 'forRequest manager proxy trackingIds user';
+const NEXT_FLAGS = 'forRequest handler manager proxy trackingIds user';
 
 /** Next.js is not installed here, and loading the entry point needs only these names. */
 const NEXT = {
   'node_modules/next/headers.js': 'exports.cookies = exports.headers = () => {};',
   'node_modules/next/server.js':
-    'exports.after = exports.connection = exports.NextResponse = class {};',
+    'exports.after = exports.connection = exports.NextRequest = exports.NextResponse = class {};',
 };
 
 /** Runs `main(folder)` in a child that finds that stand-in for Next.js. */

@@ -66,7 +66,7 @@ test('bundles need no banner', async (t) => {
       }
       const alone = await start();
       assert.equal(alone.stdout, 'works\n');
-      assert.match(alone.stderr, RegExp(`Fix: copy ${addon} beside the bundle[^]*WebAssembly`));
+      assert.match(alone.stderr, RegExp(`Fix: copy ${addon} beside the bundle.*\n.*WebAssembly`));
       cpSync(join(root, addon), join(folder, addon));
       assert.deepEqual(await start(), { stdout: 'works\n', stderr: '' });
     });

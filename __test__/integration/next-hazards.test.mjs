@@ -57,6 +57,10 @@ const APP = {
       await flags.user();
       return Response.json(flags.manager.isOn('who', { userId: 'later' }));
     }`,
+  'app/flags/route.js': `
+    import { flags } from '../../flags';
+    export const GET = flags.handler({ keys: ['who'] });
+    export const POST = () => Response.json(process.listenerCount('SIGTERM'));`,
   'app/pending/route.js': 'export const POST = () => Response.json(globalThis.pending);',
   // How a serverless platform hands Next.js its waitUntil.
   'platform.cjs': `
@@ -102,6 +106,12 @@ test('Next.js', async (t) => {
         const [did, session] = response.headers.getSetCookie().map((text) => text.split(';')[0]);
         assert.equal(`did=${response.headers.get('x-visitor')}`, did);
         assert.equal(await response.text(), `own=a=b%; ${did}; ${session}`);
+      });
+
+      await t.test("the browser's route is dynamic", async () => {
+        for (const user of ['user-1', 'user-2']) {
+          assert.equal(JSON.parse(await reportOf(`${url}/flags`, user)).flags.who.value, user);
+        }
       });
 
       await t.test('a proxy that sets a cookie of its own keeps the ids', async () => {
@@ -156,7 +166,13 @@ test('Next.js', async (t) => {
         assert.equal(await reportOf(url + path, 'user-1'), `${edit},user-1,true,${managers}`);
       }
     }
-    for (const edit of [0, 1, 2, 3]) await reload(edit, 1);
+    const listeners = new Set();
+    for (const edit of [0, 1, 2, 3]) {
+      await reload(edit, 1);
+      await reportOf(`${url}/flags`, 'user-1');
+      listeners.add(await (await fetch(`${url}/flags`, { method: 'POST' })).json());
+    }
+    assert.equal(listeners.size, 1);
     await reload(4, 2, 'cacheTtl: 1000');
   });
 

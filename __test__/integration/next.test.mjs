@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { filesOf } from '../support/docs.mjs';
 import { scratch } from '../support/files.mjs';
-import { buildNext, serveStandalone } from '../support/next.mjs';
-import { installExample } from '../support/package.mjs';
+import { buildNext, replaceApp, serveStandalone } from '../support/next.mjs';
+import { installExample, startNode } from '../support/package.mjs';
+import { onFor } from '../support/rules.mjs';
 import { until } from '../support/wait.mjs';
 
 const textOf = (html, id) => new RegExp(`id="${id}">([^<]*)`).exec(html)?.[1];
@@ -84,11 +86,56 @@ async function checkExample(t, app) {
 }
 
 test('the Next.js example', async (t) => {
-  const app = await installExample(t, 'next');
+  const app = await installExample(t, 'next', 'flags@4.3.1');
   for (const bundler of ['turbopack', 'webpack']) {
     await t.test(`built with ${bundler} and copied away`, async (t) => {
       assert.doesNotMatch(await buildNext(app, bundler), /warning/i);
       await checkExample(t, app);
     });
   }
+  await t.test("the guide's files compile, and work", (t) => checkGuide(t, app));
 });
+
+async function checkGuide(t, app) {
+  const kept = ['tsconfig.json', 'next.config.mjs', 'app/layout.tsx'];
+  replaceApp(app, {
+    ...Object.fromEntries(kept.map((name) => [name, readFileSync(join(app, name))])),
+    ...filesOf('docs/guides/nextjs.md'),
+    'flags.json': JSON.stringify({
+      'new-checkout': onFor({ userId: 'user-1' }),
+      beta: onFor({ userId: 'user-1' }),
+    }),
+    'app/beta/route.ts': `import { beta } from '../../lib/declared';
+      export const GET = async () => Response.json(await beta());`,
+    'app/declared/route.ts': "export { GET } from '../beta/route';",
+  });
+  assert.doesNotMatch(await buildNext(app), /warning/i);
+  const server = await serveStandalone(t, app);
+  const expected = {
+    '/': ['<h1>New checkout', '<h1>Checkout'],
+    '/shop': ['>The new checkout<', '"user-2'],
+    '/account': ['<h1>Beta account', '<h1>Account'],
+    '/api/flags': ['"enabled":true', '"enabled":false'],
+    '/declared': ['true', 'false'],
+    '/beta': ['true', '<h1>Checkout'],
+  };
+  for (const [path, texts] of Object.entries(expected)) {
+    for (const [at, text] of texts.entries()) {
+      const response = await fetch(server.url + path, {
+        headers: { cookie: `user=user-${at + 1}` },
+      });
+      assert.ok((await response.text()).includes(text), `${path} has ${text}`);
+    }
+  }
+  assert.doesNotMatch(server.output, /halyard/);
+
+  await server.stop();
+  rmSync(join(server.folder, 'flags.json'));
+  const bare = startNode(t, server.folder, ['server.js'], {
+    HOSTNAME: '127.0.0.1',
+    PORT: new URL(server.url).port,
+  });
+  await bare.printed(/Ready in/);
+  await fetch(server.url);
+  await bare.printed(/EVERY FLAG HAS ITS FALLBACK: .*flags\.json.*\n.*process\.cwd/);
+}

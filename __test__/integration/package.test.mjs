@@ -71,7 +71,13 @@ test('the tarball', async (t) => {
   await t.test('has the command', async () => {
     writeFiles(project, { 'flags.json': '{ "limit": 4321 }' });
     const command = join(project, 'node_modules/.bin/halyard');
-    assert.match((await run(project, command, ['eval', 'flags.json', 'limit'])).stdout, /4321/);
+    const output = async (...args) => (await run(project, command, args)).stdout;
+    assert.match(await output('eval', 'flags.json', 'limit'), /4321/);
+    assert.match(await output('types', 'flags.json'), /limit: number/);
+    assert.match(
+      await output('scan', 'flags.json', 'job.mjs').catch(({ stdout }) => stdout),
+      /job.mjs:\d+: "who" is not in/,
+    );
   });
 
   await t.test('passes publint', () => run(project, tool('publint'), ['--strict', tarball]));

@@ -1,10 +1,10 @@
 // WebAssembly on Node, from the tarball. `scripts/test.mjs wasm` tests what it shares with the addon.
 import assert from 'node:assert/strict';
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { root } from '../support/files.mjs';
-import { installCopy, npm, pack, run, writeFiles } from '../support/package.mjs';
+import { blocksOf, filesOf } from '../support/docs.mjs';
+import { installWithTarball, run, writeFiles } from '../support/package.mjs';
 import { result, startService } from '../support/service.mjs';
 import { until } from '../support/wait.mjs';
 
@@ -54,11 +54,7 @@ const MOCKS = {
 };
 
 test('WebAssembly on Node', async (t) => {
-  const [project, tarball] = await Promise.all([
-    installCopy(t, '__test__/integration/mocks'),
-    pack(t),
-  ]);
-  await npm(project, ['install', tarball]);
+  const project = await installWithTarball(t, '__test__/integration/mocks');
   const node = (code, ...flags) => {
     writeFiles(project, { 'main.mjs': code });
     return run(project, process.execPath, [...flags, 'main.mjs']);
@@ -93,7 +89,8 @@ test('WebAssembly on Node', async (t) => {
     });
   }
 
-  const [, example] = /```js\n([^`]*)```/.exec(readFileSync(join(root, 'README.md'), 'utf8'));
+  const example = blocksOf('README.md').find(({ language }) => language === 'js').code;
+  writeFiles(project, filesOf('README.md'));
   const withAddon = await node(example);
   async function checkExample(cause, ...flags) {
     const { stdout, stderr } = await node(example, ...flags);

@@ -8,7 +8,7 @@ import { build } from 'esbuild';
 import { startCollector } from '../support/collector.mjs';
 import { checkUsers, EDGE_OPTIONS } from '../support/edge.mjs';
 import { root } from '../support/files.mjs';
-import { installCopy, npm, pack, startCommand, writeFiles } from '../support/package.mjs';
+import { installWithTarball, startCommand, writeFiles } from '../support/package.mjs';
 import { startRules } from '../support/rules.mjs';
 import { openEvents } from '../support/serve.mjs';
 import { freePort, manage, result, send, startService } from '../support/service.mjs';
@@ -33,11 +33,7 @@ const configuration = (port, date) => `using Workerd = import "/workerd/workerd.
   );`;
 
 test('a Worker', async (t) => {
-  const [project, tarball] = await Promise.all([
-    installCopy(t, '__test__/integration/workerd'),
-    pack(t),
-  ]);
-  await npm(project, ['install', tarball]);
+  const project = await installWithTarball(t, '__test__/integration/workerd');
   const [service, unleash, collector] = [
     await startService(t),
     await startService(t),

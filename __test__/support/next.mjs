@@ -1,5 +1,5 @@
 // Building and serving a Next.js app that `installExample` has installed.
-import { cpSync, readdirSync, rmSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { scratch } from './files.mjs';
@@ -25,9 +25,13 @@ export function replaceApp(app, files) {
 
 /** `bundler` is `turbopack` or `webpack`. Gives what the build printed. */
 export async function buildNext(app, bundler = 'turbopack', env = {}) {
-  writeFiles(app, OFFLINE);
+  const { version } = JSON.parse(readFileSync(join(app, 'node_modules/next/package.json')));
+  // Version 15 builds with webpack unless told otherwise, and asks nothing about upgrades.
+  const isOld = version.startsWith('15.');
+  if (!isOld) writeFiles(app, OFFLINE);
+  const args = isOld && bundler === 'webpack' ? [] : [`--${bundler}`];
   rmSync(join(app, '.next'), { recursive: true, force: true });
-  const { stdout, stderr } = await run(app, process.execPath, [NEXT, 'build', `--${bundler}`], env);
+  const { stdout, stderr } = await run(app, process.execPath, [NEXT, 'build', ...args], env);
   return stdout + stderr;
 }
 

@@ -92,12 +92,15 @@ export async function installSdks(t) {
   return createRequire(join(await installCopy(t, '__test__/integration/sdks'), 'package.json'));
 }
 
-/** A copy of `examples/NAME` with its dependencies and the packed package. */
-export async function installExample(t, name) {
-  const [folder, tarball] = await Promise.all([installCopy(t, `examples/${name}`), pack(t)]);
-  await npm(folder, ['install', tarball]);
+/** A copy of a folder with its dependencies, the packed package and any `more`. */
+export async function installWithTarball(t, path, ...more) {
+  const [folder, tarball] = await Promise.all([installCopy(t, path), pack(t)]);
+  await npm(folder, ['install', tarball, ...more]);
   return folder;
 }
+
+export const installExample = (t, name, ...more) =>
+  installWithTarball(t, `examples/${name}`, ...more);
 
 export const startNode = (t, cwd, args, env) => startCommand(t, cwd, process.execPath, args, env);
 

@@ -34,18 +34,21 @@ const UNREADABLE: UserContext = {
   },
 };
 
-let quietUntil = 0;
+/** By manager. */
+const quietUntil = new WeakMap<object, number>();
 
-/** A rejected read would end an Express 4 process. */
-function failed(error: unknown): UserContext {
-  if (Date.now() >= quietUntil) {
-    quietUntil = Date.now() + 60_000;
-    console.warn('[halyard] The "user" callback failed, so flags have their defaults.', error);
+function identify(
+  manager: object,
+  userOf: () => MaybeUser | PromiseLike<MaybeUser>,
+): Subject | Promise<Subject> {
+  // A rejected read would end an Express 4 process.
+  function failed(error: unknown): UserContext {
+    if (Date.now() >= (quietUntil.get(manager) ?? 0)) {
+      quietUntil.set(manager, Date.now() + 60_000);
+      console.warn('[halyard] The "user" callback failed, so flags have their defaults.', error);
+    }
+    return UNREADABLE;
   }
-  return UNREADABLE;
-}
-
-function identify(userOf: () => MaybeUser | PromiseLike<MaybeUser>): Subject | Promise<Subject> {
   try {
     const user = userOf();
     if (!isThenable(user)) return user ?? undefined;
@@ -80,7 +83,7 @@ export function createRequestFlags<V>(
       ask = undefined;
       // What a read gets if the `user` callback itself makes it.
       subject = UNREADABLE;
-      subject = identify(userOf);
+      subject = identify(manager, userOf);
     }
     return subject instanceof Promise ? subject.then(read) : read(subject);
   }

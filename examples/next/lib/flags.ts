@@ -1,7 +1,9 @@
+import path from 'node:path';
 import { createFlags } from 'halyard-flags/next';
 
 export const flags = createFlags(
-  { flagsFile: process.env.FLAGS_FILE ?? 'flags.json' },
+  // Written so, Next.js copies the file into its standalone output.
+  { flagsFile: process.env.FLAGS_FILE ?? path.join(process.cwd(), 'flags.json') },
   {
     // A real app takes the user from its session.
     user: ({ cookies }) => ({ userId: cookies.get('user')?.value }),

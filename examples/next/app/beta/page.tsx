@@ -1,4 +1,4 @@
-// A static page: proxy.js keeps out those whose flag is off.
+// A static page: proxy.ts keeps out those whose flag is off.
 export default function Beta() {
   return <h1>The beta</h1>;
 }

@@ -1,9 +1,9 @@
-// The Edge runtime of Next.js, from the tarball.
+// The Edge runtime and the Pages Router, in Next.js 16 and 15, from the tarball.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { checkUsers, EDGE_OPTIONS } from '../support/edge.mjs';
 import { buildNext, replaceApp, serveStandalone } from '../support/next.mjs';
-import { installExample } from '../support/package.mjs';
+import { installExample, npm } from '../support/package.mjs';
 import { startService } from '../support/service.mjs';
 
 const APP = {
@@ -21,26 +21,57 @@ const APP = {
     export const fetchCache = 'force-cache';
     export const GET = async ({ nextUrl }) =>
       Response.json(await flags.manager.getFlag('who', { userId: nextUrl.searchParams.get('user') }));`,
+  'tsconfig.json':
+    '{ "compilerOptions": { "strict": false, "moduleResolution": "bundler", "module": "esnext" } }',
+  'pages/api/mine.js': `
+    import { flags } from '../../flags';
+    export default async (req, res) => {
+      const [first, second] = [await flags.forRequest(req), await flags.forRequest(req)];
+      res.json([first === second, first.getValue('who'), await flags.forRequest().catch((error) => error.message)]);
+    };`,
+  'pages/props.jsx': `
+    import { flags } from '../flags';
+    export const getServerSideProps = async ({ req }) => ({ props: { who: (await flags.forRequest(req)).getValue('who') } });
+    export default ({ who }) => <output>{who}</output>;`,
+  'app/node/route.js': `
+    import { flags } from '../../flags';
+    export const GET = flags.handler({ keys: ['who'] });`,
   'app/mine/route.js': `
     import { flags } from '../../flags';
     export const runtime = 'edge';
     export const GET = async () => Response.json([EdgeRuntime, (await flags.forRequest()).getValue('who')]);`,
-  'middleware.js': `
+  'middleware.ts': `
     import { flags } from './flags';
     export const middleware = flags.proxy(async () =>
       Response.json([EdgeRuntime, (await flags.forRequest()).getValue('who')]));
     export const config = { matcher: '/middleware' };`,
 };
 
-test('the Edge runtime of Next.js', async (t) => {
+test('Next.js', async (t) => {
   const app = await installExample(t, 'next');
-  for (const bundler of ['turbopack', 'webpack']) {
-    await t.test(bundler, async (t) => {
+  for (const [version, bundler] of [
+    [16, 'turbopack'],
+    [15, 'webpack'],
+  ]) {
+    await t.test(`${version}, with ${bundler}`, async (t) => {
+      if (version === 15) await npm(app, ['install', 'next@15.5.31']);
       replaceApp(app, APP);
       assert.doesNotMatch(await buildNext(app, bundler), /halyard/i);
       const service = await startService(t);
       const { url } = await serveStandalone(t, app, { SERVICE: service.url });
       await checkUsers(t, service, `${url}/who`);
+
+      await t.test('the Pages Router and the handler give each user their own', async () => {
+        const visits = Array.from({ length: 10 }, async (_, at) => {
+          const get = (path) => fetch(url + path, { headers: { 'x-user': `user-${at}` } });
+          const [isOneSet, who, withoutRequest] = await (await get('/api/mine')).json();
+          assert.deepEqual([isOneSet, who], [true, `back user-${at}`]);
+          assert.match(withoutRequest, /flags\.forRequest\(req\)/);
+          assert.ok((await (await get('/props')).text()).includes(`<output>${who}<`));
+          assert.equal((await (await get('/node')).json()).flags.who.value, who);
+        });
+        await Promise.all(visits);
+      });
 
       await t.test('forRequest works in a route and in middleware', async () => {
         for (const path of ['/mine', '/middleware']) {

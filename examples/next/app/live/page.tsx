@@ -3,9 +3,9 @@ import { cookies } from 'next/headers';
 import { browserKeys, flags } from '../../lib/flags';
 import { Banner } from './banner';
 
-async function signIn(form) {
+async function signIn(form: FormData) {
   'use server';
-  (await cookies()).set('user', form.get('user'));
+  (await cookies()).set('user', String(form.get('user')));
 }
 
 // The server renders this user's flags; after that, changes arrive with no reload.

@@ -1,10 +1,10 @@
 import { cookies } from 'next/headers';
 import { flags } from '../lib/flags';
 
-async function signIn(form) {
+async function signIn(form: FormData) {
   'use server';
   const mine = await flags.forRequest();
-  if (mine.isOn('sign-in')) (await cookies()).set('user', form.get('user'));
+  if (mine.isOn('sign-in')) (await cookies()).set('user', String(form.get('user')));
 }
 
 export default async function Home() {

@@ -1,0 +1,3 @@
+import { browserKeys, flags } from '../../../lib/flags';
+
+export const GET = flags.handler({ keys: browserKeys });
