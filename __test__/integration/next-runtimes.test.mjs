@@ -7,7 +7,8 @@ import { installExample, npm } from '../support/package.mjs';
 import { startService } from '../support/service.mjs';
 
 const APP = {
-  'next.config.mjs': "export default { output: 'standalone' };",
+  'next.config.mjs':
+    "export default { output: 'standalone', typescript: { ignoreBuildErrors: true } };",
   'flags.js': `
     import { createFlags } from 'halyard-flags/next';
     export const flags = createFlags(
@@ -21,8 +22,6 @@ const APP = {
     export const fetchCache = 'force-cache';
     export const GET = async ({ nextUrl }) =>
       Response.json(await flags.manager.getFlag('who', { userId: nextUrl.searchParams.get('user') }));`,
-  'tsconfig.json':
-    '{ "compilerOptions": { "strict": false, "moduleResolution": "bundler", "module": "esnext" } }',
   'pages/api/mine.js': `
     import { flags } from '../../flags';
     export default async (req, res) => {
@@ -58,7 +57,8 @@ test('Next.js', async (t) => {
       replaceApp(app, APP);
       assert.doesNotMatch(await buildNext(app, bundler), /halyard/i);
       const service = await startService(t);
-      const { url } = await serveStandalone(t, app, { SERVICE: service.url });
+      const server = await serveStandalone(t, app, { SERVICE: service.url });
+      const { url } = server;
       await checkUsers(t, service, `${url}/who`);
 
       await t.test('the Pages Router and the handler give each user their own', async () => {
@@ -71,6 +71,7 @@ test('Next.js', async (t) => {
           assert.equal((await (await get('/node')).json()).flags.who.value, who);
         });
         await Promise.all(visits);
+        assert.doesNotMatch(server.output, /WebAssembly/);
       });
 
       await t.test('forRequest works in a route and in middleware', async () => {

@@ -1,4 +1,5 @@
 // Building and serving a Next.js app that `installExample` has installed.
+import assert from 'node:assert/strict';
 import { cpSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
@@ -47,6 +48,12 @@ async function serve(t, folder, args, env) {
 export function serveStandalone(t, app, env) {
   const folder = scratch(t);
   cpSync(join(app, '.next/standalone'), folder, { recursive: true, verbatimSymlinks: true });
+  // Without the addon, WebAssembly would take over and every test pass.
+  const shipped = readdirSync(folder, { recursive: true });
+  assert.ok(
+    shipped.some((path) => /halyard\..*\.node$/.test(path)),
+    'the addon was traced',
+  );
   cpSync(join(app, '.next/static'), join(folder, '.next/static'), { recursive: true });
   return serve(t, folder, ['server.js'], env);
 }

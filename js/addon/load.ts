@@ -38,17 +38,16 @@ function* homes(folder: string): Generator<string> {
 }
 
 function* places(target: string): Generator<string> {
-  // These two are spelt out for file tracing: the package's own, and its platform package's.
-  yield* attempt(() => require('node:path').join(__dirname, '..', `halyard.${target}.node`));
-  yield* attempt(() =>
-    require('node:path').join(
-      __dirname,
-      '..',
-      '..',
-      `halyard-flags-${target}`,
-      `halyard.${target}.node`,
-    ),
-  );
+  // Spelt out for file tracing, which knows `join` only by a variable from `require`. A bundle
+  // that is an ES module has neither that nor `__dirname`.
+  yield* attempt(() => {
+    const path = require('node:path');
+    return path.join(__dirname, '..', `halyard.${target}.node`);
+  });
+  yield* attempt(() => {
+    const path = require('node:path');
+    return path.join(__dirname, '..', '..', `halyard-flags-${target}`, `halyard.${target}.node`);
+  });
 
   const [file, platformPackage] = [`halyard.${target}.node`, `halyard-flags-${target}`];
   const folders = ownFolders();

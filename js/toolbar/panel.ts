@@ -73,7 +73,7 @@ export function createPanel(change: (overrides: Overrides) => void): Panel {
   const search = make('input', { type: 'search', placeholder: 'Search', 'aria-label': 'Search' });
   const resetAll = make('button', {}, 'Reset all');
   const list = make('ul', {});
-  const note = make('p', {}, 'Overrides hold in this browser only. The server does not see them.');
+  const note = make('p', {}, 'Overrides apply only in this browser, not on the server.');
   const section = make(
     'section',
     { 'aria-label': 'Feature flags' },
@@ -129,11 +129,12 @@ export function createPanel(change: (overrides: Overrides) => void): Panel {
         if (!Object.hasOwn(flags, key) && rows.delete(key)) element.remove();
       }
       // Rows are never moved, which would take the focus from them.
-      for (const [key, { value }] of Object.entries(flags)) {
+      for (const [key, { value, enabled }] of Object.entries(flags)) {
         const row = rows.get(key) ?? createRow(key, (given) => set(key, given));
         if (!rows.has(key)) list.append(row.element);
         rows.set(key, row);
-        row.show(value, overrides.has(key));
+        // A killed flag is off, though its value may be `true`.
+        row.show(typeof value === 'boolean' ? enabled : value, overrides.has(key));
       }
       filter();
     },
