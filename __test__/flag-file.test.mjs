@@ -199,7 +199,10 @@ test('requires gives the default unless those flags are on for this user', (t) =
   const lacking = manage(t, { flags });
   assert.equal(lacking.isEnabled('middle').status, 'ready');
   assert.equal(lacking.isOn('top'), false);
-  assert.match(lacking.getLastError().message, /flag "middle".*requires "base", which is no flag/);
+  assert.match(
+    lacking.getLastError().message,
+    /flag "middle".*requires "base", which is not a flag/,
+  );
 });
 
 test('requirements that fan out and join again are evaluated once each', (t) => {

@@ -24,14 +24,14 @@ const AMBIGUOUS = [
   [{ disabled: true }, /"disabled" does not turn it off/],
   [{ state: 'DISABLED' }, /"state" does not turn it off/],
   [{ value: 5, description: 'a' }, /the whole object, and not its "value"/],
-  [{ a: { defaultValue: false } }, /such as "a", are no flags; move them to the top/],
-  [{ a: { b: { defaultValue: false } } }, /"f\.a\.b" is no definition/],
+  [{ a: { defaultValue: false } }, /such as "a", are not flags; move them to the top/],
+  [{ a: { b: { defaultValue: false } } }, /"f\.a\.b" is inside a constant/],
   [{ a: 'false' }, /at "f\.a", the text "false" is on/],
   [{ a: { enabled: true, percentage: 5 } }, /at "f\.a", .*"percentage" has no effect/],
   [{ defaultValue: 'false' }, /the text "false" is on/],
   [{ defaultValue: 1, requires: ['other'] }, /gives its "defaultValue", which is on/],
   [{ defaultValue: 1, metadata: { expires: '2020-03-01' } }, /expired on 2020-03-01; remove/],
-  [{ defaultValue: 1, metadata: { expires: 'soon' } }, /"expires" is no date/],
+  [{ defaultValue: 1, metadata: { expires: 'soon' } }, /"expires" is not a date/],
   ...[
     [{ $now: { gte: '2020-01-01T09:00' } }, /read as UTC/],
     [{ appVersion: { gte: 2.1 } }, /as numbers 2\.10 is less than 2\.9/],
@@ -59,9 +59,9 @@ for (const [f, cause] of AMBIGUOUS) {
 }
 
 const DOCUMENTS = [
-  [{ version: 1, flags: { a: false } }, /flag "flags".*such as "a", are no flags/],
-  [{ feature_toggles: { a: { enabled: false } } }, /such as "a", are no flags/],
-  [{ features: [{ name: 'a', enabled: false }], b: 1 }, /items of this list are no flags/],
+  [{ version: 1, flags: { a: false } }, /flag "flags".*such as "a", are not flags/],
+  [{ feature_toggles: { a: { enabled: false } } }, /such as "a", are not flags/],
+  [{ features: [{ name: 'a', enabled: false }], b: 1 }, /items of this list are not flags/],
   [{ production: { a: false } }, /rules that match on "environment"/],
   [{ a: { defaultValue: true }, enabled: false }, /"enabled" at the top is a flag of its own/],
   [{ a: { defaultValue: 1 }, rules: [{ percentage: 5, value: 2 }] }, /"rules" at the top/],

@@ -25,7 +25,7 @@ function parseUser(text: string): UserContext {
   if (!isRecord(user))
     throw new UsageError(`--user must be a JSON object, such as '{"userId":"42"}'`);
   const stray = Object.keys(user).find((name) => !USER_FIELDS.includes(name));
-  if (stray) throw new UsageError(`"${stray}" is no field of a user; put it in "properties"`);
+  if (stray) throw new UsageError(`"${stray}" is not a field of a user; put it in "properties"`);
   const captured = capture(user);
   if (captured instanceof InvalidInput) throw new UsageError(`--user: ${captured.message}`);
   return user;

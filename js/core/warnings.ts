@@ -63,10 +63,10 @@ function misplacement(
   const name = [property, root].find(isMisplaced);
   // GrowthBook's name for them.
   if (name === undefined && isRecord(given.attributes) && Object.hasOwn(given.attributes, root)) {
-    return `a rule names ${JSON.stringify(property)}, and the user has it in "attributes", where rules do not look; call that "properties"`;
+    return `a rule names ${JSON.stringify(property)}, and the user has it in "attributes", where rules do not look; rename that to "properties"`;
   }
   if (name === undefined && isOption) {
-    return 'a rule names "environment", and the manager has none; give it that option';
+    return 'a rule names "environment", and the manager has none; give the manager that option';
   }
   if (name === undefined) return unreadable(property, properties);
   const fix = isOption

@@ -124,7 +124,7 @@ impl SelfCheck {
             Some(mismatch) if mismatch.definition == definition => {
                 mismatch.confirmed = true;
                 let message = format!(
-                    "flag {key:?} gives another result locally than on the server, \
+                    "flag {key:?} gives a different result locally than on the server, \
                      so the server evaluates it until the two agree"
                 );
                 let failure = Failure::new(Code::InvalidRules, message);

@@ -97,8 +97,8 @@ impl Monitor {
             Place::Path if meets_list(user, name) => {
                 self.warn(&flag, attribute, || {
                     format!(
-                        "the path {name:?} meets a list in the user, so it finds nothing; give \
-                         those values as a list of their own, and name that"
+                        "the path {name:?} meets a list in the user, and paths do not go into \
+                         lists; put those values in a property of their own, and match on that"
                     )
                 });
                 false
@@ -137,13 +137,13 @@ impl Monitor {
         // The attribute's own address is that of its misplacement's warning.
         self.warn(flag, by.name(), || match (by.name(), value) {
             (name, Some(value @ Value::Object(_))) => format!(
-                "a rollout is by {name:?}, which is {}, so all such users share one bucket; \
-                 name an id in it, as in \"{name}.id\"",
+                "a rollout is by {name:?}, which is {}, so all such users share one bucket; use \
+                 an id inside that object, as in \"{name}.id\"",
                 kind(value)
             ),
             (name, _) => format!(
-                "a rollout is by {name:?}, which the user lacks, so their own id was used; \
-                 give {name:?}, or match on {{ \"exists\": true }} for it"
+                "a rollout is by {name:?}, which the user lacks, so their own id was used; give \
+                 the user {name:?}, or match on {{ \"exists\": true }} for it"
             ),
         });
     }

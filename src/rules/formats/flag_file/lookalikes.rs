@@ -35,11 +35,13 @@ pub fn warn(file: &Object, builder: &mut Builder) {
         let (key, node) = (entry.name.as_str(), &entry.value);
         let cause = match node {
             _ if has_definition && is_stray_field(key, node) => Some(format!(
-                "{key:?} at the top is a flag of its own, and changes no other; move it into a flag"
+                "{key:?} at the top is a flag of its own, and has no effect on other flags; move \
+                 it into a flag's definition"
             )),
             Node::StringLit(text) if text.value.starts_with("${") && text.value.ends_with('}') => {
                 Some(
-                    "variables are not filled in, so this is a text, and on; write its value"
+                    "variables are not filled in, so this is a plain string, which counts as on; \
+                     write the value itself"
                         .into(),
                 )
             }
@@ -162,7 +164,7 @@ fn of_wrapper(key: &str, object: &Object) -> Option<String> {
         false => "move them to the top of the file",
     };
     Some(format!(
-        "it is one constant, so the entries inside it, such as {inner:?}, are no flags; {fix}"
+        "it is one constant, so the entries inside it, such as {inner:?}, are not flags; {fix}"
     ))
 }
 
@@ -178,7 +180,7 @@ fn of_list(key: &str, items: &[Node], is_alone: bool) -> Option<String> {
     let holds_flags = is_among(key, WRAPPERS)
         && ((is_alone && !items.is_empty()) || items.iter().any(is_named_flag));
     holds_flags.then(|| {
-        "it is one constant, so the items of this list are no flags; give each a key at the top \
+        "it is one constant, so the items of this list are not flags; give each a key at the top \
          of the file"
             .into()
     })
@@ -229,7 +231,10 @@ fn of_object(object: &Object) -> Option<String> {
         find(&|name, e| !is_value(name) && !is_among(name, DESCRIPTIVE) && !is_switch(e));
     let name = find(&|name, entry| is_value(name) && entry.value.as_boolean_lit().is_none())?;
     has_data.is_none().then(|| {
-        format!("its value is the whole object, and not its {name:?}; name that \"defaultValue\"")
+        format!(
+            "its value is the whole object, and not its {name:?}; rename that field to \
+            \"defaultValue\""
+        )
     })
 }
 
@@ -239,7 +244,8 @@ fn of_group(key: &str, object: &Object) -> Option<String> {
         let path = format!("{key}.{}", entry.name.as_str());
         match &entry.value {
             Node::Object(inner) if is_definition(inner) => Some(format!(
-                "{path:?} is no definition, being inside a constant; move it to the top"
+                "{path:?} is inside a constant, so it is not read as a definition; move it to \
+                 the top of the file"
             )),
             // No key is long enough to reach further.
             Node::Object(inner) if path.len() <= 128 => {

@@ -125,7 +125,8 @@ impl Reader<'_> {
         let mut requires = Vec::new();
         for node in list("requires")? {
             let key = syntax::text(node, "a flag's key in \"requires\"")?;
-            requires.push((key.into(), fault(node, format!("requires {key:?}, which is no flag"))));
+            let missing = fault(node, format!("requires {key:?}, which is not a flag"));
+            requires.push((key.into(), missing));
         }
 
         if let Some(enabled) = field(definition, "enabled")
@@ -142,8 +143,8 @@ impl Reader<'_> {
         }
         if !requires.is_empty() && is_on(&default) {
             let cause = "while a flag in \"requires\" is off, this one gives its \"defaultValue\", \
-                         which is on; to have it off then, make \"defaultValue\" false or null, \
-                         and give the present value in a last rule";
+                         which is on; to turn it off in that case, make \"defaultValue\" false \
+                         or null, and move the current value into a last rule";
             self.warn(default_node, cause);
         }
         Ok(Draft::Rules { requires, rules, fallback: self.serve(&default, "DEFAULT") })
@@ -160,7 +161,7 @@ impl Reader<'_> {
                 let since = time.as_millisecond().try_into().unwrap_or(0);
                 self.builder.warn_from(since, Some(self.key), fault(expires, cause));
             }
-            None => self.warn(expires, "\"expires\" is no date; write one as \"2027-03-01\""),
+            None => self.warn(expires, "\"expires\" is not a date; write one as \"2027-03-01\""),
         }
         Ok(())
     }
@@ -220,7 +221,8 @@ impl Reader<'_> {
         if let (Some(by), None, Serve::One(_)) = (field(rule, "by"), &gate, &serve) {
             self.warn(
                 by,
-                "\"by\" has no effect, so the rule is for all who match; add a \"percentage\"",
+                "\"by\" has no effect, so the rule applies to everybody who matches; add a \
+                 \"percentage\"",
             );
         }
         Ok(Rule::new(place, conditions, serve).with_gates(gate))

@@ -157,7 +157,8 @@ impl Reader<'_> {
         let mut texts = one_or_more(node).iter().filter_map(Node::as_string_lit);
         let has_symbol = |text: &str| text.starts_with(['*', '<', '>']) || text.ends_with('*');
         self.warnings.extend(texts.find(|text| has_symbol(&text.value)).map(|text| {
-            let cause = "this text must be equal, symbols and all; use an operator such as \"endsWith\" or \"gte\", or if that is meant, \"in\"";
+            let cause = "this text is compared literally, symbols and all; use an operator such \
+                as \"endsWith\" or \"gte\", or \"in\" if you do mean it literally";
             fault(text, cause)
         }));
     }

@@ -155,7 +155,7 @@ impl Reader<'_, '_> {
         let query = match (self.parents.get(&**feature), variants.as_deref().unwrap_or_default()) {
             (None, _) => {
                 self.warn(format!(
-                    "it depends on {feature:?}, which is no flag here, so it is off"
+                    "it depends on {feature:?}, which is not a flag here, so it is off"
                 ));
                 Query::Always(false)
             }
