@@ -1,14 +1,14 @@
 /// <reference lib="esnext.disposable" />
 
-/** Who a flag is read for. Numeric ids become text; `null` and `''` count as absent. */
+/** Who a flag is read for. Numeric ids become strings; `null` and `''` count as absent. */
 export interface UserContext {
   userId?: string | number | bigint | null | undefined;
   email?: string | null | undefined;
   organizationId?: string | number | bigint | null | undefined;
   teamId?: string | number | bigint | null | undefined;
-  /** Stands in for `userId` when there is neither a `userId` nor an `email`. */
+  /** Used in place of `userId` when there is neither a `userId` nor an `email`. */
   anonymousId?: string | number | bigint | null | undefined;
-  /** Read as `JSON.stringify` would; also bigints, a `Set` as a list and a `Map` as an object. */
+  /** Read as by `JSON.stringify`. Bigints work too; a `Set` is an array and a `Map` an object. */
   properties?: Record<string, unknown> | null | undefined;
   /** An older name of `properties`. */
   customAttributes?: Record<string, unknown> | null | undefined;
@@ -34,15 +34,18 @@ export interface FlagResult<T = unknown> {
   /** The source's reason, or `NOT_FOUND`, `ERROR`, `DEFAULT`, `SESSION_PENDING` or `OVERRIDE`. */
   readonly reason: string;
   readonly variant?: string;
-  /** With reason `ERROR`. */
+  /** Present when the reason is `ERROR`. */
   readonly error?: Pick<FlagsFailure, 'code' | 'message' | 'serviceCode'>;
-  /** An OFREP service's, or GrowthBook's. It is not enumerable, so it is never sent on to a browser. */
+  /**
+   * Metadata from GrowthBook or an OFREP (OpenFeature Remote Evaluation Protocol) service. It is
+   * not enumerable, so it is never sent on to a browser.
+   */
   readonly metadata?: Readonly<Record<string, string | number | boolean>>;
   /** The value is older than `cacheTtl`. */
   readonly stale?: true;
 }
 
-/** What a synchronous read knows. */
+/** The state of a flag, as the synchronous `isEnabled` returns it. */
 export interface FlagState<T = unknown> {
   readonly on: boolean;
   readonly status: 'ready' | 'loading' | 'error' | 'pending';
@@ -69,7 +72,7 @@ export interface FlagsFailure {
   readonly serviceCode?: string;
 }
 
-/** What `onError` is given. Nothing throws it. */
+/** The error that `onError` is called with. It is never thrown. */
 export declare class FlagsRequestError extends Error implements FlagsFailure {
   constructor(message: string, details: Omit<FlagsFailure, 'message'>);
   readonly code: FlagErrorCode;
@@ -86,20 +89,20 @@ export interface Logger {
   error(message: string, data?: Record<string, unknown>): void;
 }
 
-/** What `onEvaluation` is told of one read. */
+/** One read, as passed to `onEvaluation`. */
 export interface Evaluation {
   key: string;
   /**
-   * Where `getValue` gave its fallback, that is the `value`. If it did so because the flag has
-   * another type, the reason is `TYPE_MISMATCH`.
+   * If `getValue` returned its fallback, `value` is that fallback. If the fallback was used because
+   * the flag has another type, the reason is `TYPE_MISMATCH`.
    */
   result: FlagResult;
 }
 
-/** The console, pino, Bunyan, winston and Nest's `Logger` all fit. */
+/** The console, pino, Bunyan, winston and Nest's `Logger` are all accepted. */
 type AnyLogger = Omit<Logger, 'info'> & Partial<Pick<Logger, 'info'>>;
 
-/** The application was given this value of this flag for this user, for the first time. */
+/** Records the first time that the application read this value of this flag for this user. */
 export interface Exposure {
   key: string;
   value: unknown;
@@ -122,10 +125,10 @@ export interface ExperimentAssignment {
   key: string;
   /** The variation's position, from 0. */
   variationId: number;
-  /** The attribute that the user was bucketed by, and its value as text. */
+  /** The attribute that the user was bucketed by, and its value as a string. */
   hashAttribute: string;
   hashValue: string;
-  /** Of a contextual bandit. The leaf is -1 if none of its contexts holds. */
+  /** Only for a contextual bandit. The leaf is -1 if none of the bandit's contexts matches. */
   leafId?: number;
   banditVersion?: number;
   variationWeight?: number;
@@ -134,12 +137,12 @@ export interface ExperimentAssignment {
 export interface UnleashOptions {
   /** The server's API, such as `https://unleash.example.com/api`. */
   url: string | URL;
-  /** A backend token. Leave it out only if the server needs none, or `headers` gives it. */
+  /** A backend token. Leave it out only if the server needs none, or `headers` includes it. */
   token?: string | undefined;
   appName: string;
   /** Default: the name of this machine. */
   instanceId?: string | undefined;
-  /** Registers, and reports how often each flag is read. Default true. */
+  /** Registers with the server, and reports how often each flag is read. Default true. */
   metrics?: boolean | undefined;
   /** In milliseconds. Default 60000. */
   metricsInterval?: number | undefined;
@@ -155,7 +158,7 @@ export interface GrowthBookOptions {
   streaming?: boolean | undefined;
 }
 
-/** The type of each flag's value, by key. This one allows any key. */
+/** The type of each flag's value, by key. This default type allows any key. */
 export type FlagValues = Record<string, unknown>;
 
 export type FlagKey<V> = keyof V & string;
@@ -164,13 +167,13 @@ type Scalar = string | number | boolean;
 type OneOrMore<T> = T | readonly T[];
 
 /**
- * The operators of one condition; all that are given must hold. If the user has a list, any of its
- * items may match.
+ * The operators of one condition; all that are given must hold. If the attribute is an array,
+ * any of its items may match.
  */
 export interface FlagOperators {
   in?: readonly Scalar[];
   notIn?: readonly Scalar[];
-  /** A part of a text, or an item of a list. */
+  /** A substring of a string, or an item of an array. */
   contains?: OneOrMore<Scalar>;
   startsWith?: OneOrMore<string>;
   endsWith?: OneOrMore<string>;
@@ -182,7 +185,7 @@ export interface FlagOperators {
   lt?: number | string | Date;
   lte?: number | string | Date;
   exists?: boolean;
-  /** For the other operators of this condition. Default false, and true for `email`. */
+  /** Applies to this condition's other operators. Default false, and true for `email`. */
   ignoreCase?: boolean;
 }
 
@@ -192,9 +195,9 @@ type Condition = OneOrMore<Scalar> | FlagOperators;
  * Conditions that must all hold. A name is a user field, `environment`, a property, or a path such
  * as `company.plan`; or one of these:
  *
- * - `$any`, `$all`: a list of matches.
+ * - `$any`, `$all`: an array of matches.
  * - `$not`: a match that must not hold.
- * - `$segment`: the name of one of the file's `$segments`, or a list of names.
+ * - `$segment`: the name of one of the file's `$segments`, or an array of names.
  * - `$now`: the time of the read, with `gt`, `gte`, `lt` or `lte`.
  */
 export interface FlagMatch {
@@ -214,7 +217,7 @@ export interface FlagRule<T = unknown> {
 
 export interface FlagDefinition<T = unknown> {
   defaultValue: T;
-  /** The first that applies wins. */
+  /** Tried in order. The first rule that applies wins. */
   rules?: readonly FlagRule<T>[];
   payload?: object;
   /** Flags that must be on for this user. */
@@ -265,7 +268,7 @@ type Served<Rule> = Rule extends { variants: readonly (infer Variant)[] }
     ? T
     : never;
 
-/** Every type that an entry can give: its default's, and its rules'. */
+/** Every type that an entry can return, from its default value or from its rules. */
 type ValueOf<Entry> = Widen<
   Entry extends { defaultValue: infer T }
     ? T | (Entry extends { rules: readonly (infer Rule)[] } ? Served<Rule> : never)
@@ -325,7 +328,7 @@ type RequestHeaders = Record<string, string> | Headers;
 
 /** How requests leave the process. */
 export interface NetworkOptions {
-  /** A proxy for every request, or `false` for none. By default `HTTP(S)_PROXY` and `NO_PROXY`. */
+  /** A proxy for every request, or `false` for none. Default: `HTTP(S)_PROXY` and `NO_PROXY`. */
   proxy?: string | false | undefined;
   /** PEM roots to trust besides the bundled ones, the system's and `NODE_EXTRA_CA_CERTS`. */
   ca?: string | Uint8Array | readonly (string | Uint8Array)[] | undefined;
@@ -336,7 +339,7 @@ export interface NetworkOptions {
  * `growthbook`. Times are in milliseconds.
  */
 export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends NetworkOptions {
-  /** A Databuddy website's or organization's id. */
+  /** The id of a website or organization in Databuddy, a hosted analytics and flag service. */
   clientId?: string | undefined;
   /** Default `https://api.databuddy.cc`. */
   apiUrl?: string | undefined;
@@ -344,7 +347,7 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   evaluation?: 'remote' | 'local' | undefined;
   /** A Databuddy key with the scope `read:data`. */
   apiKey?: string | undefined;
-  /** The base URL of an OFREP service. */
+  /** The base URL of a service that speaks OFREP, the OpenFeature Remote Evaluation Protocol. */
   ofrepUrl?: string | URL | undefined;
   /** Rules: a flag file, or a document of Unleash, GrowthBook, Databuddy or Flagly. */
   flags?: DefinedFlags<Defined> | object | undefined;
@@ -354,10 +357,10 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
   flagsUrl?: string | URL | undefined;
   /** An Unleash server, whose rules are polled and evaluated in the process. */
   unleash?: UnleashOptions | undefined;
-  /** A GrowthBook SDK connection, likewise. */
+  /** A GrowthBook SDK connection, whose rules are polled and evaluated in the process. */
   growthbook?: GrowthBookOptions | undefined;
 
-  /** The user of reads that give none. */
+  /** The default user, for reads that do not pass one. */
   user?: UserContext | undefined;
   environment?: string | undefined;
   /** The value of a flag that is unknown or failed. It also types keys and values. */
@@ -365,27 +368,36 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
 
   /** Past this age a read waits for the service. Default 60000. */
   cacheTtl?: number | undefined;
-  /** Past this age a read answers at once and refreshes behind. Default half of `cacheTtl`. */
+  /**
+   * Past this age a read returns the cached value and refreshes it in the background. Default half
+   * of `cacheTtl`.
+   */
   staleTime?: number | undefined;
-  /** How long past `cacheTtl` the last good value serves in an outage. Default 24 hours. */
+  /** How long past `cacheTtl` the last good value is used in an outage. Default 24 hours. */
   staleIfError?: number | undefined;
-  /** In entries, each one flag of one user or one user's whole set. Default 5000. */
+  /** The most entries to cache. An entry is one flag, or all flags, of one user. Default 5000. */
   maxCacheSize?: number | undefined;
-  /** An estimate, with JavaScript's share. Default 64 MiB, or 1 KiB for each entry if that is more. */
+  /**
+   * Limits the cache's estimated memory, native and JavaScript together. Default 64 MiB, or 1 KiB
+   * times `maxCacheSize` if that is more.
+   */
   maxCacheBytes?: number | undefined;
-  /** Loads the default user's flags during init. Default false. */
+  /** Loads the default user's flags during initialization. Default false. */
   autoFetch?: boolean | undefined;
-  /** Keys that are fetched along with any miss. */
+  /** Keys that are fetched along with any cache miss. */
   prefetch?: readonly string[] | 'all' | undefined;
   /** How long reads are gathered into one request. The default, 0, is one event-loop turn. */
   batchWindow?: number | undefined;
   /** The longest that anything waits, queueing and retries included. Default 3000. */
   timeout?: number | undefined;
-  /** Further requests queue. Default 256. */
+  /** The most requests in flight at once. Further requests wait in a queue. Default 256. */
   maxConcurrentRequests?: number | undefined;
-  /** For rules; 0 for never. Default 30000. A file is checked at least every 250 ms. */
+  /**
+   * How often rules are reloaded; 0 for never. Default 30000. A file is checked at least every
+   * 250 ms.
+   */
   pollInterval?: number | undefined;
-  /** Where the last good rules are kept, for a start during an outage. */
+  /** A file that keeps the last good rules, so that a process can start during an outage. */
   backupFile?: string | URL | undefined;
   /** No requests; every flag is off, with reason `DEFAULT`. */
   disabled?: boolean | undefined;
@@ -394,31 +406,34 @@ export interface FlagsConfig<Defaults = FlagValues, Defined = unknown> extends N
 
   /**
    * Sent with every request to the source, and not after a redirect to another origin. A function
-   * is asked before requests go, so it can renew a token; the cache and the rules then stay.
+   * is called before requests are sent, so it can renew a token without losing the cache or rules.
    */
   headers?: RequestHeaders | (() => RequestHeaders | PromiseLike<RequestHeaders>) | undefined;
-  /** A cache that a fleet shares. The default prefix is `halyard`. */
+  /** A cache shared between processes. The default prefix is `halyard`. */
   redis?:
     | string
     | {
-        /** A Redis, or one or more nodes of a cluster. With `sentinels`, its host is the primary's name. */
+        /**
+         * The URL of a Redis server, or of one or more nodes of a cluster. With `sentinels`, the
+         * URL's host is the primary's name.
+         */
         url: string | readonly string[];
         /** The URLs of Sentinels, each with its own scheme and password. */
         sentinels?: readonly string[] | undefined;
         prefix?: string | undefined;
       }
     | undefined;
-  /** Is handed a promise for each piece of background work. */
+  /** Called with a promise for each piece of background work. */
   waitUntil?: ((work: Promise<void>) => unknown) | undefined;
 
   onError?: ((error: FlagsRequestError) => unknown) | undefined;
-  /** Called once for each user's ids, flag and value that the application reads. */
+  /** Called once for each user, flag and value that is read. Users are identified by their ids. */
   onExposure?: ((exposure: Exposure) => unknown) | undefined;
   /** Called for every read, in its async context, as soon as the read has its answer. */
   onEvaluation?: ((evaluation: Evaluation) => unknown) | undefined;
-  /** Sends each exposure as the event `$flag_evaluated`. Events are billed. */
+  /** Sends each exposure as the event `$flag_evaluated`. Databuddy bills for events. */
   exposures?: Pick<Databuddy, 'track' | 'flush'> | undefined;
-  /** Hears of requests, failures, and warnings about rules and users. */
+  /** Receives logs of requests, failures, and warnings about rules and users. */
   logger?: AnyLogger | undefined;
   /** Logs each request and each error to the console. */
   debug?: boolean | undefined;
@@ -434,24 +449,33 @@ interface AnyKeys {
   isOn: (key: string) => boolean;
 }
 
-/** One user's flags at one moment, so that a request sees one consistent set. Its reads may be destructured. */
+/**
+ * One user's flags at one moment, so that a request sees one consistent set. Its methods may be
+ * destructured.
+ */
 export interface UserFlags<out V = FlagValues> {
   isOn(key: FlagKey<V>): boolean;
   getFlag<K extends FlagKey<V>>(key: K): FlagResult<V[K]>;
-  /** The fallback serves a flag that is unknown, failed, or of another JSON type. */
+  /** Returns the fallback if the flag is unknown, failed, or of another JSON type. */
   getValue<T = boolean>(this: AnyKeys, key: string, fallback?: T): T;
-  getValue<K extends FlagKey<V>, T extends V[K]>(
+  /** When destructured. A plain `this: void` would accept a call on the object too. */
+  getValue<K extends FlagKey<V>, T extends V[K] & {}>(
+    // biome-ignore lint/suspicious/noConfusingVoidType: a bare call's `this` is void
+    this: void | null,
     key: K,
     fallback: T,
-  ): unknown extends V[K] ? Widen<T> : V[K];
+  ): V[K] & Widen<T>;
   getValue<K extends FlagKey<V>>(key: K, fallback?: V[K]): V[K];
   getValue<T = never>(key: FlagKey<V>, fallback?: NoInfer<T>): T;
-  /** The variant's name, or else a value that is text; the fallback if off or not `allowed`. */
+  /**
+   * Returns the variant's name, or else the value if it is a string and the flag is on. Returns the
+   * fallback if there is neither, or if the string is not in `allowed`.
+   */
   getVariant<T extends string>(key: FlagKey<V>, fallback: T, allowed: readonly T[]): T;
   getVariant(key: FlagKey<V>, fallback: string): string;
   getPayload<T = Record<string, unknown>>(key: FlagKey<V>, fallback: T): T;
   getPayload<T = Record<string, unknown>>(key: FlagKey<V>): T | null;
-  /** A plain record for the browser. It counts as no exposure. */
+  /** Returns a plain record of results for the browser. It does not count as an exposure. */
   pick<K extends FlagKey<V>>(keys: readonly K[]): { [Key in K]: FlagResult<V[Key]> };
 }
 
@@ -467,7 +491,7 @@ export interface FlagsStats {
   /** Reads answered by an old entry while it is refreshed. */
   staleHits: number;
   misses: number;
-  /** Reads that found their request already under way. */
+  /** Reads that found their request already in progress. */
   deduplicated: number;
   /** Retries included. */
   requests: number;
@@ -475,7 +499,7 @@ export interface FlagsStats {
   failures: number;
   evictions: number;
   cacheSize: number;
-  /** Requests that are gathering, queued or sent. */
+  /** Requests that are being batched, queued or sent. */
   inFlight: number;
 }
 
@@ -483,17 +507,17 @@ export interface FlagExplanation<T = unknown> {
   /** `null` while nothing is known. */
   result: FlagResult<T> | null;
   source: 'rules' | 'cache' | 'override' | 'none';
-  /** Milliseconds since the source gave or confirmed it. */
+  /** Milliseconds since the source returned or confirmed the result. */
   age: number | null;
   /** The rule that applied, such as `rules[1]`. */
   rule?: string;
   /** The user's bucket, from 0 to below 100, in the last rollout or split that was tried. */
   bucket?: number;
-  /** The `by` attribute of that rollout, if the user lacks it and their own id stood in. */
+  /** The `by` attribute of that rollout, if the user lacks it and their own id was used instead. */
   missingBy?: string;
   /** The required flag that is off. */
   unmetRequirement?: string;
-  /** The rules that were passed over for a condition or a missing id. `cause` is for people. */
+  /** The rules skipped because of a failed condition or a missing id. `cause` is for people. */
   skipped?: { rule: string; cause: string }[];
 }
 
@@ -519,51 +543,54 @@ export declare class ServerFlagsManager<out V = FlagValues> {
 
   /** A subclass may define it. It is called when a read has had to wait for the source. */
   protected onFlagEvaluated?(key: string, result: FlagResult): void;
-  /** A subclass may define it. `updateUser` uses the user that it gives. */
+  /** A subclass may define it. `updateUser` uses the user that it returns. */
   protected enrichUser?(user: UserContext): UserContext;
 
-  /** A `user` replaces the default one whole. */
+  /** A `user` replaces the default user completely; the two are not merged. */
   getFlag<K extends FlagKey<V>>(key: K, user?: UserContext): Promise<FlagResult<V[K]>>;
   getFlags<K extends FlagKey<V>>(
     keys: readonly K[],
     user?: UserContext,
   ): Promise<{ [Key in K]: FlagResult<V[Key]> }>;
-  /** Every flag of a user, in one request at most and none while cached. */
+  /** Returns every flag of a user. Sends at most one request, and none while they are cached. */
   forUser(user?: UserContext): Promise<UserFlags<V>>;
 
-  /** Synchronous. A miss answers `loading` and starts a fetch. */
+  /** Synchronous. A cache miss returns `loading` and starts a fetch. */
   isEnabled<K extends FlagKey<V>>(key: K, user?: UserContext): FlagState<V[K]>;
-  /** Synchronous. A miss answers from `defaults`, else `false`, and starts a fetch. */
+  /** Synchronous. A cache miss uses `defaults`, else `false`, and starts a fetch. */
   isOn(key: FlagKey<V>, user?: UserContext): boolean;
   /**
-   * Synchronous. The fallback (then `defaults[key]`, then `false`) serves a flag that is loading,
-   * unknown, failed, or of another JSON type than the fallback.
+   * Synchronous. Returns the fallback if the flag is loading, unknown, failed, or of another JSON
+   * type than the fallback. Without a fallback, it uses `defaults[key]`, and then `false`.
    */
   getValue<T = boolean>(this: AnyKeys, key: string, fallback?: T, user?: UserContext): T;
   getValue<K extends FlagKey<V>>(key: K, fallback?: V[K], user?: UserContext): V[K];
-  /** With typed keys, a type that is written out overrules the declared one. */
+  /** With typed keys, an explicit type argument overrides the declared one. */
   getValue<T = never>(key: FlagKey<V>, fallback?: NoInfer<T>, user?: UserContext): T;
 
   /** Asks the source for every flag of a user; with `force`, even while disabled or pending. */
   fetchAllFlags(user?: UserContext, options?: { force?: boolean }): Promise<void>;
   /** Reloads the rules or the default user's flags; `forceClear` first invalidates everything. */
   refresh(forceClear?: boolean, options?: { force?: boolean }): Promise<void>;
-  /** Drops cached results, across the fleet with `redis`. With no argument, all of them. */
+  /** Drops cached results, in every process with `redis`. With no argument, drops them all. */
   invalidate(target?: { key?: FlagKey<V>; user?: UserContext }): Promise<void>;
 
-  /** Changes the default user and refreshes. Reads under way settle for the user they asked for. */
+  /** Changes the default user and refreshes. Reads in flight keep their original user. */
   updateUser(user: UserContext): void;
-  /** Merges options. Another source, environment or network setting starts with an empty cache. */
+  /** Merges options. Changing the source, environment or a network setting empties the cache. */
   updateConfig(config: FlagsConfig<Partial<V>>): void;
-  /** Forces a flag for every user, or with `null` stops doing so. */
+  /** Forces a flag for every user. `null` removes the override. */
   setOverride<K extends FlagKey<V>>(key: K, result: Partial<FlagResult<V[K]>> | null): void;
 
-  /** Settles when init, or the load that an update began, has ended, well or not; `getLastError()` tells which. */
+  /**
+   * Resolves when initialization, or the load that an update started, has ended. It resolves after
+   * a failure too, so check `getLastError()`.
+   */
   waitForInit(): Promise<void>;
   isReady(): boolean;
   /** Waits, up to `timeout`, for the background work that has begun, exposures included. */
   flush(): Promise<void>;
-  /** Cancels everything. Waiting and later reads give the error `DESTROYED`. */
+  /** Cancels everything. Waiting and later reads return the error `DESTROYED`. */
   destroy(): void;
   [Symbol.dispose](): void;
 
@@ -571,11 +598,11 @@ export declare class ServerFlagsManager<out V = FlagValues> {
   getMemoryFlags(): Record<string, FlagResult>;
   /** The same object until something in it changes. */
   readonly getSnapshot: () => FlagsSnapshot;
-  /** Calls `listener` when the snapshot or the rules change. Returns its unsubscribe. */
+  /** Calls `listener` when the snapshot or the rules change. Returns an unsubscribe function. */
   readonly subscribe: (listener: () => void) => () => void;
-  /** A success clears it. */
+  /** Returns the last failure. The next success clears it. */
   getLastError(): FlagsFailure | null;
-  /** What memory holds for a flag, and why. It starts no request and counts as no read. */
+  /** Returns a flag's result in memory, and why. Sends no request and does not count as a read. */
   explain<K extends FlagKey<V>>(key: K, user?: UserContext): FlagExplanation<V[K]>;
   stats(): FlagsStats;
   getDevtoolsConfig(): DevtoolsConfig;
@@ -613,7 +640,7 @@ export interface BatchEventInput extends CustomEventInput {
 
 export type GlobalProperties = Record<string, unknown>;
 
-/** At most 50, and 2 KB as JSON. `null` removes a trait. */
+/** At most 50 traits, and 2 KB as JSON. `null` removes a trait. */
 export type ProfileTraits = Record<string, string | number | boolean | null>;
 
 export interface IdentifyInput {
@@ -625,20 +652,23 @@ export interface IdentifyInput {
   websiteId?: string | null | undefined;
 }
 
-/** Runs once for each event, and gives the event to send, or `null` to drop it. */
+/** Runs once for each event, and returns the event to send, or `null` to drop it. */
 export type Middleware = (
   event: BatchEventInput,
 ) => BatchEventInput | null | Promise<BatchEventInput | null>;
 
 /** What is known of an event's failure. */
 export interface FailureDetails {
-  /** `VALIDATION_ERROR`, `QUEUE_FULL`, `DROPPED`, `CLOSED`, a request's code, or the collector's. */
+  /**
+   * `VALIDATION_ERROR`, `QUEUE_FULL`, `DROPPED`, `CLOSED`, a request's error code, or a code from
+   * the collector, Databuddy's event server.
+   */
   code?: string;
   retryable?: boolean;
   /** The HTTP status, if the collector answered. */
   statusCode?: number;
   requestId?: string;
-  /** This and `fix` are the collector's own words. */
+  /** This and `fix` are free text from the collector. */
   why?: string;
   fix?: string;
 }
@@ -679,34 +709,34 @@ export interface DatabuddyConfig extends NetworkOptions {
   anonymizeVisitorIds?: boolean | 'auto' | undefined;
   /** With `false`, `track` sends its event at once and waits for it. Default true. */
   enableBatching?: boolean | undefined;
-  /** Events in a request, at most 100. Default 10. */
+  /** How many events are collected before they are sent, at most 100. Default 10. */
   batchSize?: number | undefined;
   /** How long a partial batch waits, in milliseconds. Default 2000. */
   batchTimeout?: number | undefined;
   /** With this many events undelivered, more are refused with `QUEUE_FULL`. Default 1000. */
   maxQueueSize?: number | undefined;
-  /** By `eventId`. Default true. */
+  /** Skips an event whose `eventId` is pending or was delivered. Default true. */
   enableDeduplication?: boolean | undefined;
   /** Default 10000. */
   maxDeduplicationCacheSize?: number | undefined;
   middleware?: Middleware[] | undefined;
   /** The longest that one request, or any call, waits. Default 10000. */
   requestTimeoutMs?: number | undefined;
-  /** Is handed a promise for the delivery of each event. */
+  /** Called with a promise for the delivery of each event. */
   waitUntil?: ((work: Promise<void>) => unknown) | undefined;
-  /** Hears of every loss. Without one, losses are printed as warnings. */
+  /** Receives every lost event's error. Without a logger, losses are printed as warnings. */
   logger?: AnyLogger | undefined;
   debug?: boolean | undefined;
 }
 
-/** Sends events to Databuddy. Its promises never reject. */
+/** Sends events to Databuddy, a hosted analytics and flag service. Its promises never reject. */
 export declare class Databuddy {
   /** @throws {TypeError} naming the option that is wrong. */
   constructor(config: DatabuddyConfig);
 
   /** Queues an event. It waits only when the queue is more than half full. */
   track(event: CustomEventInput): Promise<EventResponse>;
-  /** Sends events at once and waits. A bad one fails alone. */
+  /** Sends events at once and waits. A bad event does not fail the others. */
   batch(events: BatchEventInput[]): Promise<BatchEventResponse>;
   identify(input: IdentifyInput): Promise<EventResponse>;
   /** Waits for queued and in-flight events. Those that miss the deadline stay queued. */
