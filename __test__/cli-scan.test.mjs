@@ -62,6 +62,7 @@ test('it finds every way to read', (t) => {
     "function render(given: UserFlags) { given\n  .getValue('KEY') }",
     "flags.getFlags(['KEY'])",
     `<p>Don't <Feature fallback="x" flag="KEY">go</Feature></p>`,
+    '<Feature fallback={<Old n={a > 1} />} flag="KEY" />',
     "<Variant flag={'KEY'} name='a' />",
     `<a v-if="$flags.isOn('KEY')">`,
     "({ path: '/*', meta: { flag: ['KEY'] } })",
@@ -77,9 +78,18 @@ test('it finds every way to read', (t) => {
 
 test("other libraries' calls, comments and computed keys are no unknown keys", (t) => {
   const code = `
-    row.getValue('name'); form.getValue('email'); _.pick(['id']); page.isEnabled('#button');
+    settingsManager.getValue('zoom'); row.getValue('name'); form.getValue('email'); _.pick(['id']); page.isEnabled('#button');
     /* flags.isOn('old') */ flags.isOn('prefix-' + name); flags.isOn(\`a-\${b}\`);
     <!-- {{ $flags.isOn('old') }} -->
     flags.isOn('not-yet'); // halyard-ignore`;
   assert.deepEqual(unknownIn(t, code), []);
+});
+
+test('a flag that is named in any way is not called unread', (t) => {
+  const files = {
+    'a.jsx': "<p>It's new <Gate name='a' /></p>; manager.getSnapshot().flags.b",
+    'c.vue': `<p>it's</p><Gate :name="'c'" />`,
+    'd.ejs': "<% if (flags.isOn('d')) { %>",
+  };
+  assert.equal(scan(t, { a: true, b: true, c: true, d: true }, files, '--strict').status, 0);
 });

@@ -101,3 +101,9 @@ test('--check fails on a copy that is out of date, and not on one that was only 
   save(file, { broken: { rules: [] } });
   assert.deepEqual([halyard(['types', file]).stdout, check().status], ['', 1]);
 });
+
+test('--check takes a key whose quotes a formatter has removed', (t) => {
+  const file = flagFile(t, { café: true });
+  save(`${file}.ts`, halyard(['types', file]).stdout.replace("'café'", 'café'));
+  assert.equal(halyard(['types', file, '--check', `${file}.ts`]).status, 0);
+});

@@ -46,6 +46,21 @@ test('every read is reported before it returns, with what the caller got', async
   assert.deepEqual(seen, ['a 2 OVERRIDE']);
 });
 
+test('a fallback does not make a flag seem on, unless it is `true`', (t) => {
+  const seen = [];
+  const flags = manageLogged(t, {
+    flags: { off: false },
+    onEvaluation: ({ result }) => seen.push(result.enabled),
+  });
+  for (const [key, fallback] of [
+    ['off', 'light'],
+    ['gone', 3],
+    ['gone', true],
+  ])
+    flags.getValue(key, fallback);
+  assert.deepEqual(seen, [false, false, true]);
+});
+
 test('reads that share a request are each reported in their own context', async (t) => {
   const service = await startService(t, { a: true });
   const [seen, exposed] = [[], []];

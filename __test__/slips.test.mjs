@@ -64,6 +64,16 @@ test("a user as getValue's fallback warns, in development", async (t) => {
   assert.deepEqual(await read(manageLogged(t, config)), []);
 });
 
+test('an id in place of a user warns, and a destructured manager says what is wrong', async (t) => {
+  const flags = manageLogged(t, { flags: { a: true } });
+  for (const userId of ['secret-1', 'secret-2']) flags.isOn('a', userId);
+  assert.deepEqual(await flags.warnings(), [
+    '[halyard] flag "a": a user is an object, not a string; write { userId }',
+  ]);
+  const { isOn } = flags;
+  assert.throws(() => isOn('a'), /as in manager\.isOn/);
+});
+
 test('a key that the server does not send warns once, in development', (t) => {
   const warn = t.mock.method(console, 'warn', () => {});
   const client = createFlagsClient({ snapshot: { flags: { sent: result(true) } } });

@@ -138,7 +138,7 @@ export function useFlag<K extends Key>(key: K): ClientFlag<RegisteredFlags[K]> {
   return describe(useRead((reads) => reads.getFlag(key)));
 }
 
-/** The fallback serves a flag that is loading, unknown, failed, or of another JSON type. */
+/** Returns the fallback if the flag is loading, unknown, failed, or of another JSON type. */
 export const useFlagValue: FlagReads['getValue'] = (key, fallback) =>
   useRead((reads) => reads.getValue(key, fallback));
 

@@ -14,18 +14,30 @@ const testsIn = (folder, isWanted = () => true) =>
     .filter((name) => name.endsWith('.test.mjs') && isWanted(name))
     .map((name) => join(folder, name));
 
-const [, , kind = ''] = process.argv;
-const files =
-  kind === 'wasm'
-    ? [
-        ...testsIn('__test__', (name) => !NOT_FOR_WASM.test(name)),
-        ...SUITES.map((name) => `__test__/integration/${name}.test.mjs`),
-      ]
-    : testsIn(join('__test__', kind));
-const env = {
-  ...process.env,
-  ...(kind === 'wasm' && { HALYARD_WASM: '1' }),
-};
-// Most of them wait more than they work, so a machine with two cores runs two as well.
-const concurrency = `--test-concurrency=${Math.max(2, availableParallelism() - 1)}`;
-run(process.execPath, ['--test', '--test-reporter=spec', concurrency, ...files], { env });
+/** They keep the processor busy, so they do not run beside those that measure waits. */
+const BUILDS = /^(next|nuxt|package|bundlers|frameworks|toolbar|runners|wasm|.*differential)/;
+
+function test(files, concurrency, variables) {
+  const options = ['--test', '--test-reporter=spec', `--test-concurrency=${concurrency}`];
+  run(process.execPath, [...options, ...files], { env: { ...process.env, ...variables } });
+}
+
+// Most tests wait more than they work, so a machine with two cores runs two at once as well.
+const several = Math.max(2, availableParallelism() - 1);
+const [, , kind] = process.argv;
+if (kind === 'integration') {
+  test(
+    testsIn('__test__/integration', (name) => !BUILDS.test(name)),
+    several,
+  );
+  test(
+    testsIn('__test__/integration', (name) => BUILDS.test(name)),
+    several,
+  );
+} else if (kind === 'wasm') {
+  const suites = SUITES.map((name) => `__test__/integration/${name}.test.mjs`);
+  const shared = testsIn('__test__', (name) => !NOT_FOR_WASM.test(name));
+  test([...shared, ...suites], several, { HALYARD_WASM: '1' });
+} else {
+  test(testsIn('__test__'), several);
+}

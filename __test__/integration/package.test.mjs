@@ -165,7 +165,9 @@ test('an install from a git URL builds itself, with no toolchain for WebAssembly
   // A compiler that has no such target, and no optimiser, to save minutes.
   const bin = scratch(t);
   const rustc = (await run(root, 'sh', ['-c', 'command -v rustc'])).stdout.trim();
-  writeFiles(bin, { rustc: `#!/bin/sh\ncase "$*" in *wasm32*) exit 1;; esac\nexec ${rustc} "$@"` });
+  writeFiles(bin, {
+    rustc: `#!/bin/sh\ncase "$*" in *target-libdir*) exit 1;; esac\nexec ${rustc} "$@"`,
+  });
   chmodSync(join(bin, 'rustc'), 0o755);
   const env = {
     PATH: `${bin}:${process.env.PATH}`,

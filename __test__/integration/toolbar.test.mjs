@@ -12,7 +12,8 @@ import { listen, result } from '../support/service.mjs';
 import { FLAGS } from '../support/team.mjs';
 
 const flags = {
-  dark: result(false),
+  // Killed, and so off.
+  dark: result(true, { enabled: false }),
   limit: result(10),
   hero: result('plain', { variant: 'plain', payload: { cta: 'Go' } }),
   '<b>markup</b>': result('<i>text</i>'),

@@ -97,7 +97,11 @@ test('a flag of a real Unleash is read, flipped and counted', async (t) => {
   const registered = async () =>
     (await call('GET', 'admin/metrics/applications/shop').catch(() => {}))?.instances[0];
   assert.match((await until(registered, 60_000)).sdkVersion, /^halyard-flags:\d/);
-  assert.deepEqual([manager.errors, await manager.warnings()], [[], []]);
+  assert.deepEqual(manager.errors, []);
+  assert.match(
+    (await manager.warnings()).join('\n'),
+    /^.*"no such flag": there is no such flag.*$/,
+  );
 
   const refused = manageLogged(t, { unleash: { url, token: `${token}x`, appName: 'shop' } });
   assert.equal((await refused.getFlag('checkout', pro)).error.code, 'HTTP_ERROR');

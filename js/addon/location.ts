@@ -31,9 +31,7 @@ export function ownFolders(): string[] {
   const file = runningFile();
   // The files of a program that Bun has compiled are inside it.
   const running = /^(\/\$bunfs|B:.~BUN)/.test(file ?? '') ? process.execPath : file;
-  const folders = [
-    ...(typeof __dirname === 'string' ? [__dirname] : []),
-    ...(running && isAbsolute(running) ? [dirname(running)] : []),
-  ];
-  return [...new Set(folders)];
+  const folders = [typeof __dirname === 'string' ? __dirname : '', dirname(running ?? '')];
+  // `node -e` has a global `__dirname` of '.'.
+  return [...new Set(folders)].filter((folder) => isAbsolute(folder));
 }

@@ -91,7 +91,7 @@ export interface FlagReads<V = RegisteredFlags> {
   isOn(key: FlagKey<V>): boolean;
   /** An unknown flag is off, with reason `NOT_FOUND`; with no flags, `LOADING` or `ERROR`. */
   getFlag(key: FlagKey<V>): FlagResult;
-  /** The fallback serves a flag that is loading, unknown, failed, or of another JSON type. */
+  /** Returns the fallback if the flag is loading, unknown, failed, or of another JSON type. */
   getValue<K extends FlagKey<V>, T extends V[K]>(key: K, fallback: T): ValueOr<V[K], T>;
   /** The variant's name, or else a value that is text; the fallback if off or not `allowed`. */
   getVariant<T extends string>(key: FlagKey<V>, fallback: T, allowed: readonly T[]): T;

@@ -1,6 +1,6 @@
 // The option `onEvaluation`.
 import type { FlagResult } from 'halyard-flags';
-import { type Answer, isOn } from './answer';
+import type { Answer } from './answer';
 import { ignoreErrors } from './errors';
 import type { Options } from './options';
 
@@ -11,7 +11,8 @@ function withFallback(answer: Answer, fallback: unknown): FlagResult {
   const value = answer.valueOr(fallback);
   if (value === answer.result.value) return answer.result;
   const given = answer.hasValue ? { payload: null, reason: 'TYPE_MISMATCH' } : answer.result;
-  return Object.freeze({ ...given, enabled: isOn(value), value });
+  const enabled = typeof value === 'boolean' ? value : answer.result.enabled;
+  return Object.freeze({ ...given, enabled, value });
 }
 
 /** `fallback` is that of a `getValue`. */

@@ -38,6 +38,6 @@ export async function askForHeaders(
   try {
     return { Ok: checkHeaders(given, 'headers') };
   } catch {
-    return { Err: 'the "headers" function must give an object of valid headers' };
+    return { Err: 'the "headers" function must return an object of valid headers' };
   }
 }

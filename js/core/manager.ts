@@ -78,7 +78,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   #lastStats = NO_STATS;
 
   static {
-    own = (manager) => (#supervisor in manager ? manager : behindProxy(manager));
+    own = (manager) => (manager && #supervisor in manager ? manager : behindProxy(manager));
     engineOf = (manager) => manager.#supervisor.engine;
   }
 

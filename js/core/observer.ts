@@ -75,7 +75,10 @@ export class Observer {
     if (this.log('error', message, details, scope) || onError || kind === 'outageGoesOn') return;
     const topic = kind === 'alone' ? message : kind;
     ignoreErrors(() =>
-      warnOnce(topic, `${failure.code}: ${message}. Give onError or logger to see every failure.`),
+      warnOnce(
+        topic,
+        `${failure.code}: ${message}. Set "onError" or "logger" to see every failure.`,
+      ),
     );
   }
 

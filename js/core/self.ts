@@ -8,5 +8,8 @@ export function rememberSelf(object: object): void {
 }
 
 export function behindProxy<T>(proxy: T): T {
+  if (!(proxy as { [SELF]?: unknown } | undefined)?.[SELF]) {
+    throw new TypeError('this method must be called on its object, as in manager.isOn(key)');
+  }
   return (proxy as { [SELF]: () => T })[SELF]();
 }

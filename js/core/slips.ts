@@ -13,6 +13,7 @@ export class Slips {
   readonly #supervisor: Supervisor;
   readonly #unknownKeys = new Set<string>();
   readonly #misplacedUsers = new Set<string>();
+  readonly #wrongUsers = new Set<string>();
   #isDevelopment: boolean | undefined;
 
   constructor(supervisor: Supervisor) {
@@ -21,7 +22,12 @@ export class Slips {
 
   /** For every answer that has no value. */
   checkKey(key: string, answer: Answer): void {
-    if (answer.result.reason !== 'NOT_FOUND') return;
+    const { reason, error } = answer.result;
+    // `isOn(key, userId)` has no other way to tell.
+    if (error?.message.startsWith('a user is an object')) {
+      this.#warn(this.#wrongUsers, error.message, key, () => 'write { userId }');
+    }
+    if (reason !== 'NOT_FOUND') return;
     const { defaults } = this.#supervisor.options;
     if (defaults?.has(key)) return;
     this.#warn(this.#unknownKeys, 'there is no such flag', key, () => {

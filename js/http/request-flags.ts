@@ -17,7 +17,7 @@ type Subject = UserContext | undefined;
 export interface RequestFlags<V = FlagValues> {
   isEnabled(key: FlagKey<V>): Promise<boolean>;
   getFlag<K extends FlagKey<V>>(key: K): Promise<FlagResult<V[K]>>;
-  /** The fallback serves a flag that is unknown, failed, or of another JSON type. */
+  /** Returns the fallback if the flag is unknown, failed, or of another JSON type. */
   getValue<K extends string extends keyof V ? never : FlagKey<V>>(
     key: K,
     fallback?: V[K],

@@ -30,7 +30,10 @@ function ofPagesRouter(request: AnyRequest): Current {
     const standard = new NextRequest('http://localhost', {
       headers: isStandard(given) ? given : toHeaders(given),
     });
-    parts = { headers: standard.headers, cookies: standard.cookies as RequestParts['cookies'] };
+    parts = {
+      headers: standard.headers,
+      cookies: standard.cookies as unknown as RequestParts['cookies'],
+    };
     partsOf.set(request, parts);
   }
   return { parts };

@@ -4,6 +4,8 @@ import type { Snapshot } from 'halyard-flags/client';
 import type { Overrides } from './storage.js';
 import { STYLE } from './style.js';
 
+const LOCAL_ONLY = 'Overrides apply only in this browser, not on the server.';
+
 export interface Panel {
   show(flags: Snapshot['flags'], overrides: Overrides): void;
   remove(): void;
@@ -73,7 +75,7 @@ export function createPanel(change: (overrides: Overrides) => void): Panel {
   const search = make('input', { type: 'search', placeholder: 'Search', 'aria-label': 'Search' });
   const resetAll = make('button', {}, 'Reset all');
   const list = make('ul', {});
-  const note = make('p', {}, 'Overrides apply only in this browser, not on the server.');
+  const note = make('p', {});
   const section = make(
     'section',
     { 'aria-label': 'Feature flags' },
@@ -136,6 +138,8 @@ export function createPanel(change: (overrides: Overrides) => void): Panel {
         // A killed flag is off, though its value may be `true`.
         row.show(typeof value === 'boolean' ? enabled : value, overrides.has(key));
       }
+      note.textContent =
+        rows.size > 0 ? LOCAL_ONLY : 'The client has no flags. Has it been started?';
       filter();
     },
   };

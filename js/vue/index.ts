@@ -98,7 +98,7 @@ export function useFlag<K extends Key>(
   return useRead((reads) => describe(reads.getFlag(toValue(key))));
 }
 
-/** The fallback serves a flag that is loading, unknown, failed, or of another JSON type. */
+/** Returns the fallback if the flag is loading, unknown, failed, or of another JSON type. */
 export function useFlagValue<K extends Key, T extends RegisteredFlags[K]>(
   key: MaybeRefOrGetter<K>,
   fallback: T,

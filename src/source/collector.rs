@@ -35,7 +35,7 @@ impl Collector {
 
     pub fn parse(&self, route: Route, response: &Response) -> Result<(), Rejection> {
         if response.status == 204 {
-            let message = "the collector dropped the request as a bot's (HTTP 204)".into();
+            let message = "the collector dropped the request as bot traffic (HTTP 204)".into();
             let failure = Failure { message, ..response.failure() };
             let explanation = Explanation { code: Some("DROPPED".into()), ..Default::default() };
             return Err(Rejection { failure, explanation: explanation.into() });

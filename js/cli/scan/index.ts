@@ -21,7 +21,8 @@ interface Usage {
 
 function survey(paths: string[], isKnown: (text: string) => boolean): Usage {
   const usage: Usage = { files: 0, reads: [], texts: new Map(), computed: [] };
-  for (const path of new Set(paths.flatMap((each) => [...sources(each)]))) {
+  const seen = new Set<string>();
+  for (const path of paths.flatMap((each) => [...sources(each, seen)])) {
     const source = readText(path);
     if (source.slice(0, 500).includes(MARK)) continue;
     const { reads, texts, computed } = findReads(source);

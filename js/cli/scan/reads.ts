@@ -21,19 +21,21 @@ const TEXT_OR_COMMENT = new RegExp(
   'g',
 );
 
+/** From every quote, since one may be an apostrophe or stand inside another text; and `.key`. */
+const NAME = /(?=((["'`])(?:\\.|(?!\2)[^\\\n]){1,256}\2))|\b[fF]lags\??\.([\w$]+)/g;
+
 /** Names that mean a flag wherever they stand. */
 const SURE = /^(getFlags?|useFlag|useFlagValue|useVariant|usePayload|requireFlag|isOn)$/;
 /** Names that forms, tables and other libraries have too. */
 const COMMON =
   /^(isEnabled|getValue|getVariant|getPayload|pick|explain|setOverride|get(Boolean|String|Number|Object)(Value|Details))$/;
 const CALL = /(?<![\w$])([\w$]+)\s*(?:<[^()]{0,200}>)?\s*(?:\?\.)?\(/g;
-const MAKES_FLAGS =
-  /[fF]lag|FLAG|forUser|forRequest|getClient|[fF]eature|[mM]anager|[hH]alyard|[tT]oggle/;
+const MAKES_FLAGS = /flag|feature|toggle|halyard|forUser|forRequest|getClient|^\s*manager\b/i;
 const BINDING =
   /(?:^|[\s,(.])([\w$]+|[{[][^=;{}[\]]{0,200}[}\]])\s*(?::[^=;,)]{0,80})?=(?![=>])([^;\n]{0,160})|([\w$]+)\??\s*:\s*([A-Z][\w$]*)/g;
 /** `flag="key"` of a component, `meta: { flag }` of a route, and a handler's `keys`. */
 const PROPERTIES = [
-  /<(?:Feature|Variant)\b[^<>]{0,300}?\sflag=\{?/g,
+  /<(?:Feature|Variant)\b[^;]{0,300}?\sflag=\{?/g,
   /\bmeta\s*:\s*\{[^{}]{0,300}?\bflag\s*:/g,
   /(?:createFlagsHandler|[fF]lags\.handler)\([^;]{0,400}?\bkeys\s*:/g,
 ];
@@ -62,6 +64,7 @@ export function findReads(source: string): Found {
   const lines = text.split('\n');
   const found: Found = { reads: [], texts: [], computed: [] };
   const holders = holdersIn(code);
+  const usesOpenFeature = /openfeature/i.test(code);
 
   function lineAt(at: number): number {
     let [low, high] = [0, breaks.length];
@@ -71,14 +74,6 @@ export function findReads(source: string): Found {
       else high = middle;
     }
     return low + 1;
-  }
-
-  function* textsIn(part: string, from: number): Generator<Mention> {
-    for (const { 0: quoted, index } of part.matchAll(new RegExp(TEXT, 'g'))) {
-      yield { key: unquote(quoted), line: lineAt(from + index) };
-      // A template's attribute has code inside its quotes.
-      if (quoted.length < 1000) yield* textsIn(quoted.slice(1, -1), from + index + 1);
-    }
   }
 
   /** Takes the key, or the list of keys, that begins at `at`. */
@@ -96,6 +91,7 @@ export function findReads(source: string): Found {
   }
 
   function isOnFlags(method: string, at: number): boolean {
+    if (/^get\w+(Value|Details)$/.test(method) && usesOpenFeature) return true;
     const before = code.slice(Math.max(0, at - 200), at);
     const receiver = /((?:[\w$#]|\??\.|\([^()]*\)|\)|!|\s+(?=\??\.))*)\??\.$/.exec(before)?.[1];
     if (receiver === undefined) return holders.has(method);
@@ -113,6 +109,8 @@ export function findReads(source: string): Found {
     takeKeys(index + start.length, anyText);
   }
   found.reads.sort((a, b) => a.line - b.line);
-  found.texts = [...textsIn(code, 0)];
+  for (const { 1: quoted, 3: member, index } of code.matchAll(NAME)) {
+    found.texts.push({ key: member ?? unquote(quoted as string), line: lineAt(index) });
+  }
   return found;
 }

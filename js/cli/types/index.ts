@@ -6,7 +6,8 @@ import { open } from '../open';
 import { readText } from '../text';
 import { render } from './render';
 
-const TOKEN = /\/\/.*|\/\*[\s\S]*?\*\/|(["'])((?:\\.|(?!\1).)*)\1|[\w$]+|[?:<>[\]{}]/g;
+const TOKEN =
+  /\/\/.*|\/\*[\s\S]*?\*\/|(["'])((?:\\.|(?!\1).)*)\1|[\p{ID_Continue}$]+|[?:<>[\]{}]/gu;
 
 /** What a formatter leaves alone: all but comments, spaces, separators and the kind of quote. */
 function essence(code: string): string {

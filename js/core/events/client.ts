@@ -49,7 +49,7 @@ export class Databuddy implements Public.Databuddy {
   #closing: Promise<Public.BatchEventResponse> | undefined;
 
   static {
-    own = (client) => (#options in client ? client : behindProxy(client));
+    own = (client) => (client && #options in client ? client : behindProxy(client));
   }
 
   constructor(config: Public.DatabuddyConfig) {

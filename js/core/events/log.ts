@@ -44,7 +44,7 @@ export class Log implements QueueObserver {
   #tell(code: string, message: string, data: Record<string, unknown>): void {
     if (this.#observer.log('error', message, data)) return;
     ignoreErrors(() =>
-      warnOnce(`events ${code}`, `${code}: ${message}. Give a logger to see each.`),
+      warnOnce(`events ${code}`, `${code}: ${message}. Set the "logger" option to see every loss.`),
     );
   }
 }

@@ -159,7 +159,8 @@ impl Connection {
             };
             self.state.send_replace(State::Down);
             if failures == 0 {
-                let message = format!("Redis is unavailable, so this process works alone: {cause}");
+                let message =
+                    format!("Redis is unavailable, so only this process's cache is used: {cause}");
                 drop(self.events.send(Event::Down(Failure::new(Code::NetworkError, message))));
             }
             failures += 1;
