@@ -108,7 +108,9 @@ test("500 flags with payloads of each user's own stay within the default bound",
     return flags.stats();
   };
   const config = { clientId: 'test', apiUrl: service.url, timeout };
-  const { cacheSize, evictions } = await runProgram(t, main, config, capped);
+  // The quick build takes three times as long over this as the full one.
+  const options = { ...capped, patience: 180_000 };
+  const { cacheSize, evictions } = await runProgram(t, main, config, options);
   assert.ok(cacheSize > 50 && cacheSize + evictions === 1500, `${cacheSize} entries`);
 });
 

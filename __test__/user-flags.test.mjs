@@ -109,3 +109,18 @@ test('old rules go with the last set that uses them', async (t) => {
   const [first, second] = await runProgram(t, main);
   assert.ok(second - first < 40, `${first} MiB, then ${second}`);
 });
+
+test('a set that is kept does not keep its manager', async (t) => {
+  const main = async () => {
+    const { createFlagsManager } = await import('halyard-flags');
+    // Only the manager refers to its logger.
+    const held = new WeakRef({ debug() {}, warn() {}, error() {} });
+    const mine = await createFlagsManager({ flags: { a: 1 }, logger: held.deref() }).forUser();
+    for (let turn = 0; turn < 100 && held.deref(); turn++) {
+      await new Promise((resolve) => setTimeout(resolve, 10));
+      gc();
+    }
+    return [mine.getValue('a'), mine.isOn('unknown'), held.deref() === undefined];
+  };
+  assert.deepEqual(await runProgram(t, main, null, { flags: ['--expose-gc'] }), [1, false, true]);
+});

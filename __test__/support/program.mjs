@@ -10,13 +10,13 @@ const PATIENCE = 60_000;
  * Calls `main(input)` in a child. `ended` gives `{ code, signal, stdout, stderr }`, with what `main`
  * returned as JSON in `stdout`. A child that does not end by itself is killed.
  */
-export function startProgram(t, main, input = null, { env, flags = [] } = {}) {
+export function startProgram(t, main, input = null, { env, flags = [], patience = PATIENCE } = {}) {
   const source = `const output = await (${main})(${JSON.stringify(input)});
     if (output !== undefined) console.log(JSON.stringify(output));`;
   const child = spawn(process.execPath, [...flags, '--input-type=module', '-e', source], {
     cwd: root,
     env: { ...process.env, ...env },
-    timeout: PATIENCE,
+    timeout: patience,
     killSignal: 'SIGKILL',
   });
   t.after(() => child.kill('SIGKILL'));

@@ -3,7 +3,7 @@
 import { runtime } from '#runtime';
 import type { Scope } from '../runtime/types';
 import { Answer, DESTROYED, LOADING, NOT_FOUND, type ResultFields } from './answer';
-import { encode, encodeCaptured } from './encode';
+import { encode, encodeCaptured, isKey } from './encode';
 import type { EncodedUser } from './encoded-user';
 import { askForHeaders, type HeadersFunction } from './headers';
 import { KnownUsers } from './known-users';
@@ -163,6 +163,12 @@ export class Engine implements Listener {
       this.#crash(panic);
       return undefined;
     }
+  }
+
+  /** The key that `key` may be a slip for, among `others` and the flags known to exist. */
+  nearestKey(key: string, others: string[] = []): string | null | undefined {
+    if (!isKey(key)) return undefined;
+    return this.command({ nearestKey: others.filter(isKey) }, encode(key, undefined) as number);
   }
 
   isNewExposure(end: number, fingerprint: number, answer: Answer): boolean {

@@ -2,6 +2,7 @@
 import type * as Public from 'halyard-flags';
 import { runtime } from '#runtime';
 import { Answer, type Defaults, LOADING, NOT_FOUND } from './answer';
+import { isRecord } from './checks';
 import { capture, encode, isKey, refuseKey } from './encode';
 import type { EncodedUser } from './encoded-user';
 import type { Engine } from './engine';
@@ -28,7 +29,7 @@ import { behindProxy, rememberSelf } from './self';
 import { Slips } from './slips';
 import { sourceState } from './source-state';
 import { Supervisor } from './supervisor';
-import { propertyName, UserFlags } from './user-flags';
+import { type Given, propertyName, UserFlags } from './user-flags';
 import { type Moment, View } from './views';
 import { Waiter } from './waiter';
 
@@ -67,6 +68,8 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   readonly #slips: Slips;
   #overrides: Overrides = NOTHING;
   #defaults: Defaults = NOTHING;
+  /** Those three, as each `UserFlags` takes them. */
+  #given!: Given;
   /** `EXPOSES`, or no bit. */
   #exposes = 0;
   /** A read is an exposure, or goes to `onEvaluation`. */
@@ -122,9 +125,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   getValue<T>(key: string, fallback?: T, user?: User): T {
     const self = own(this);
     const answer = self.#readNow(key, user, fallback);
-    if (user === undefined && typeof fallback === 'object' && fallback !== null) {
-      ignoreErrors(() => self.#slips.checkFallback(key, fallback, answer));
-    }
+    if (user === undefined && isRecord(fallback)) self.#slips.checkFallback(key, fallback, answer);
     return answer.valueOr(fallback) as T;
   }
 
@@ -140,11 +141,10 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
       found instanceof Answer ? { view: new View(found), rules: undefined, at: 0 } : found;
     // Only rules read the user, and they are there only for a valid one.
     const captured = all?.user as EncodedUser;
-    const given = { overrides: self.#overrides, defaults: self.#defaults, slips: self.#slips };
     const watch = self.#isWatched
       ? self.#watchLater.bind(this, moment?.rules, exposes ? captured : undefined)
       : undefined;
-    return new UserFlags(moment as Moment, captured, given, watch);
+    return new UserFlags(moment as Moment, captured, self.#given, watch);
   }
 
   async fetchAllFlags(user?: User, options?: { force?: boolean }): Promise<void> {
@@ -332,7 +332,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   }
 
   #checked(key: string, answer: Answer): Answer {
-    if (!answer.hasValue) this.#slips.checkKey(key, answer);
+    if (!answer.hasValue) this.#slips.checkKey(key, answer, this.#defaults);
     return answer;
   }
 
@@ -418,6 +418,7 @@ export class ServerFlagsManager implements Public.ServerFlagsManager, Internals 
   #adjust(): void {
     const { options, inactive } = this.#supervisor;
     this.#defaults = options.defaults ?? NOTHING;
+    this.#given = { overrides: this.#overrides, defaults: this.#defaults, slips: this.#slips };
     this.#exposes = wantsExposures(options) ? EXPOSES : 0;
     this.#isWatched = this.#exposes !== 0 || options.onEvaluation !== undefined;
     this.#isPlain = !inactive && this.#overrides.size === 0;

@@ -6,7 +6,7 @@ import type { Slips } from './slips';
 import type { Moment } from './views';
 
 /** What a manager's flags are read through. None of it changes afterwards. */
-interface Given {
+export interface Given {
   readonly overrides: ReadonlyMap<string, Answer>;
   readonly defaults: Defaults;
   readonly slips: Slips;
@@ -37,56 +37,69 @@ export class UserFlags implements Public.UserFlags {
     Object.freeze(this);
   }
 
-  // Getters, so that the reads can be destructured and a set still costs no closures to make.
+  // Getters, so that the reads can be destructured and a set binds only those that are used.
 
   get isOn() {
-    return (key: string): boolean => this.#read(key).enabled;
+    return this.#isOn.bind(this);
   }
 
   get getFlag() {
-    return (key: string): Public.FlagResult => this.#read(key);
+    return this.#getFlag.bind(this);
   }
 
   get getValue() {
-    return <T>(key: string, fallback?: T): T => {
-      const answer = this.#answer(key);
-      this.#watch?.(key, answer, answer.suits(fallback), fallback);
-      return answer.valueOr(fallback) as T;
-    };
+    return this.#getValue.bind(this);
   }
 
   get getVariant() {
-    return <T extends string>(key: string, fallback: T, allowed?: readonly T[]): T => {
-      const answer = this.#answer(key);
-      const { enabled, variant, value } = answer.result;
-      const name = (variant ?? value) as T;
-      const isAllowed = !Array.isArray(allowed) || allowed.includes(name);
-      const isUsable = (enabled || variant !== undefined) && typeof name === 'string';
-      const isTaken = answer.hasValue && isUsable && isAllowed;
-      this.#watch?.(key, answer, isTaken);
-      return isTaken ? name : fallback;
-    };
+    return this.#getVariant.bind(this);
   }
 
   get getPayload() {
-    return <T>(key: string, fallback: T | null = null): T =>
-      (this.#read(key).payload ?? fallback) as T;
+    return this.#getPayload.bind(this);
   }
 
   get pick() {
-    return <K extends string>(keys: readonly K[]): Record<K, Public.FlagResult> => {
-      const entries = (Array.isArray(keys) ? keys : []).map((key) => [
-        propertyName(key),
-        this.#answer(key).result,
-      ]);
-      return Object.fromEntries(entries);
-    };
+    return this.#pick.bind(this);
   }
 
-  #read(key: string): Public.FlagResult {
+  #isOn(key: string): boolean {
+    return this.#getFlag(key).enabled;
+  }
+
+  #getFlag(key: string): Public.FlagResult {
     const answer = this.#answer(key);
     this.#watch?.(key, answer, true);
     return answer.result;
+  }
+
+  #getValue<T>(key: string, fallback?: T): T {
+    const answer = this.#answer(key);
+    this.#watch?.(key, answer, answer.suits(fallback), fallback);
+    return answer.valueOr(fallback) as T;
+  }
+
+  #getVariant<T extends string>(key: string, fallback: T, allowed?: readonly T[]): T {
+    const answer = this.#answer(key);
+    const { enabled, variant, value } = answer.result;
+    const name = (variant ?? value) as T;
+    const isAllowed = !Array.isArray(allowed) || allowed.includes(name);
+    const isUsable = (enabled || variant !== undefined) && typeof name === 'string';
+    const isTaken = answer.hasValue && isUsable && isAllowed;
+    this.#watch?.(key, answer, isTaken);
+    return isTaken ? name : fallback;
+  }
+
+  #getPayload<T>(key: string, fallback: T | null = null): T {
+    return (this.#getFlag(key).payload ?? fallback) as T;
+  }
+
+  #pick<K extends string>(keys: readonly K[]): Record<K, Public.FlagResult> {
+    const entries = (Array.isArray(keys) ? keys : []).map((key) => [
+      propertyName(key),
+      this.#answer(key).result,
+    ]);
+    return Object.fromEntries(entries);
   }
 
   #answer(key: string): Answer {
@@ -99,7 +112,7 @@ export class UserFlags implements Public.UserFlags {
       rules?.read(key, this.#user, at, this.#serial) ??
       view.find(key);
     if (answer.hasValue) return answer;
-    slips.checkKey(key, answer);
+    slips.checkKey(key, answer, defaults);
     return answer.forKey(key, defaults);
   }
 }

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { encode } from '../../core/encode';
 import { engineOf, type ServerFlagsManager } from '../../core/manager';
 import { catalog, exists, type Listed } from '../catalog';
 import { type Command, UsageError } from '../command';
@@ -46,8 +45,7 @@ function inUse(flags: Map<string, Listed>, keys: string[]): Set<string> {
 }
 
 function advice(manager: ServerFlagsManager, key: string): string {
-  const end = encode(key.slice(0, 128), undefined) as number;
-  const meant = engineOf(manager).command<string | null>({ nearestKey: [] }, end);
+  const meant = engineOf(manager).nearestKey(key);
   return meant ? `; did you mean ${JSON.stringify(meant)}?` : '';
 }
 
