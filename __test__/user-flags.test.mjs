@@ -93,21 +93,22 @@ test('old rules go with the last set that uses them', async (t) => {
     const { createServerFlagsManager } = await import('halyard-flags');
     const manager = createServerFlagsManager({ flags: {} });
     const ids = Array.from({ length: 20_000 }, (_, i) => `user-${i}`);
-    const peaks = [0, 0];
-    for (let version = 0; version < 200; version++) {
+    const peaks = [0, 0, 0];
+    for (let version = 0; version < 300; version++) {
       const rules = [{ match: { userId: ids }, value: version }];
       manager.updateConfig({ flags: { a: { defaultValue: -1, rules } } });
       const set = await manager.forUser({ userId: 'user-1' });
       if (set.getValue('a') !== version) throw new Error('old rules answered');
       await new Promise(setImmediate);
-      const half = Number(version >= 100);
-      peaks[half] = Math.max(peaks[half], process.memoryUsage.rss() / 2 ** 20);
+      const third = Math.floor(version / 100);
+      peaks[third] = Math.max(peaks[third], process.memoryUsage.rss() / 2 ** 20);
     }
     return peaks;
   };
-  // A hundred versions that stayed would take over 100 MiB.
-  const [first, second] = await runProgram(t, main);
-  assert.ok(second - first < 40, `${first} MiB, then ${second}`);
+  // Each hundred versions that stayed would take over 100 MiB. One late collection raises the peak
+  // too, but only once.
+  const [first, second, last] = await runProgram(t, main);
+  assert.ok(Math.min(second - first, last - second) < 40, `${[first, second, last]} MiB`);
 });
 
 test('a set that is kept does not keep its manager', async (t) => {
