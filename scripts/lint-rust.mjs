@@ -11,5 +11,5 @@ for (const manifest of ['Cargo.toml', 'fuzz/Cargo.toml']) {
 }
 
 const wasm = toolchainFor(WASM);
-if (wasm) run(wasm.cargo, ['clippy', ...wasm.args, ...DENY], { env: wasm.env });
+if (wasm) run(`${wasm.cargo}-clippy`, ['clippy', ...wasm.args, ...DENY], { env: wasm.env });
 else console.error(`SKIPPED: clippy for WebAssembly, which needs \`rustup target add ${WASM}\`.`);

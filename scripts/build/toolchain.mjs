@@ -23,7 +23,7 @@ export function toolchainFor(target) {
   const RUSTC = process.env.DEBIAN_RUSTC ?? '/usr/bin/rustc';
   const debian = ask(RUSTC, '--print', 'sysroot');
   if (!debian || !existsSync(join(debian, 'lib/rustlib/src/rust/library'))) return undefined;
-  const env = { ...process.env, RUSTC, RUSTC_BOOTSTRAP: '1' };
+  const env = { ...process.env, CARGO: '/usr/bin/cargo', RUSTC, RUSTC_BOOTSTRAP: '1' };
   const linker = join(ask('rustc', '--print', 'target-libdir') ?? '', '../bin/rust-lld');
   if (existsSync(linker)) env.CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER = linker;
   return { cargo: '/usr/bin/cargo', args: [...args, '-Zbuild-std=std,panic_abort'], env };
