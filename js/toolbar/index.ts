@@ -1,6 +1,7 @@
 // A panel that lists a page's flags and overrides them for this browser.
 import type { FlagResult } from 'halyard-flags';
 import type { Snapshot } from 'halyard-flags/client';
+import { isLoopback } from '../core/loopback.js';
 import { createPanel } from './panel.js';
 import { load, type Overrides, STORAGE_KEY, save } from './storage.js';
 
@@ -16,14 +17,12 @@ export interface ToolbarOptions {
   show?: boolean | undefined;
 }
 
-const LOCAL = /^(127\.\d+\.\d+\.\d+|\[::1\]|(.+\.)?localhost)$/;
-
 /** Gives a function that takes the panel and its overrides away. On a server it does nothing. */
 export function mountToolbar(client: ToolbarClient, options: ToolbarOptions = {}): () => void {
   if (typeof client?.subscribe !== 'function') {
     throw new TypeError('mountToolbar: expected a flags client, or what useFlags() gives');
   }
-  if (!globalThis.document || !(options.show ?? LOCAL.test(location.hostname))) return () => {};
+  if (!globalThis.document || !(options.show ?? isLoopback(location.hostname))) return () => {};
   const force = client.setOverride as (key: string, result: Partial<FlagResult> | null) => void;
   let overrides: Overrides = load();
   let isApplying = false;

@@ -68,11 +68,10 @@ export const scan: Command = {
     const flags = new Map(catalog(manager).map((flag) => [flag.key, flag]));
     const { files, reads, texts, computed } = survey(paths, (text) => flags.has(text));
     if (files === 0) throw new UsageError(`there is no source code in ${paths.join(', ')}`);
-    const missing = reads.filter(([key]) => !exists(manager, key));
-    const used = inUse(
-      flags,
-      reads.map(([key]) => key).filter((key) => exists(manager, key)),
-    );
+    const keys = new Set(reads.map(([key]) => key));
+    const found = new Set([...keys].filter((key) => exists(manager, key)));
+    const missing = reads.filter(([key]) => !found.has(key));
+    const used = inUse(flags, [...found]);
     const unread = [...flags.keys()].filter((key) => !used.has(key));
     const perhapsUsed = inUse(flags, [...texts.keys()]);
     const dead = unread.filter((key) => !perhapsUsed.has(key));

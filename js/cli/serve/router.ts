@@ -1,12 +1,12 @@
 // Who may ask what. Any site that the developer visits can send requests to this port.
 import { isIP } from 'node:net';
+import { isLoopback } from '../../core/loopback';
 import { bulk } from './databuddy';
 import type { FlagFile } from './flag-file';
 import { decodeKey, Refused } from './input';
 import { evaluate } from './ofrep';
 import { asset, explain, override } from './page';
 
-const LOOPBACK = /^(127\.\d+\.\d+\.\d+|\[::1\]|(.+\.)?localhost)$/;
 const BULK = '/public/v1/flags/bulk';
 const OFREP = /^\/ofrep\/v1\/evaluate\/flags(?:\/(.+))?$/;
 const OVERRIDE = /^\/overrides\/(.+)$/;
@@ -19,7 +19,7 @@ function allow({ method }: Request, ...methods: string[]): void {
 /** Lets an application's page on this machine read flags. */
 function share(response: Response, { headers }: Request): Response {
   const origin = headers.get('origin') ?? '';
-  if (URL.canParse(origin) && LOOPBACK.test(new URL(origin).hostname)) {
+  if (URL.canParse(origin) && isLoopback(new URL(origin).hostname)) {
     response.headers.set('access-control-allow-origin', origin);
     response.headers.set(
       'access-control-allow-headers',
@@ -43,7 +43,7 @@ export function createRouter(
 ): (request: Request) => Promise<Response> {
   /** A site can point a name of its own at this machine, and so become this server's origin. */
   function checkName({ hostname }: URL): void {
-    if (LOOPBACK.test(hostname) || isIP(hostname.replace(/^\[|\]$/g, ''))) return;
+    if (isLoopback(hostname) || isIP(hostname.replace(/^\[|\]$/g, ''))) return;
     if (hostname !== host?.toLowerCase()) throw new Refused('use localhost or an IP address', 403);
   }
 
